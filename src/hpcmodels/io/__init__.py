@@ -1,0 +1,1 @@
+"""Stores, memory maps and readers of users' files. Private."""

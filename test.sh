@@ -1,0 +1,14 @@
+#!/usr/bin/env bash
+# Set up on first use, then run every check.
+set -euo pipefail
+cd "$(dirname "$0")"
+source scripts/environment.sh mpich,test
+
+ruff check .
+ruff format --check .
+mypy
+lint-imports
+pytest --ignore=tests/mpi/ranks
+
+# `-m mpi4py` ends every rank when one fails; otherwise the others would wait for it.
+MPIEXEC_TIMEOUT=300 mpiexec -n 3 python -m mpi4py -m pytest -x -q -p no:cacheprovider --with-mpi tests/mpi/ranks
