@@ -1,0 +1,1 @@
+"""Tables, figure style and the HTML report. Private."""

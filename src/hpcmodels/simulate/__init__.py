@@ -1,0 +1,1 @@
+"""Draws, mergeable statistics and the driver that simulates a population. Private."""

@@ -1,0 +1,71 @@
+"""Statistics that merge exactly, in any order.
+
+A block of people yields named arrays of counts and sums. Counts are integers. Each block's sums
+are rounded to a multiple of 2^-32 and then added as integers too, so the total has the same bits
+however the blocks were shared out, and its size does not grow with the number of people.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from hpcmodels.errors import HpcmodelsError
+from hpcmodels.parallel.jit import Array
+
+_FRACTION = 2**32
+_LARGEST_SUM = 2.0**48
+
+
+class Totals:
+    """The running total of blocks' statistics, held in one integer vector."""
+
+    def __init__(self, empty: Mapping[str, Array]) -> None:
+        self._empty = dict(empty)
+        self._parts: dict[str, slice] = {}
+        size = 0
+        for name, array in empty.items():
+            length = array.size * (2 if array.dtype.kind == "f" else 1)
+            self._parts[name] = slice(size, size + length)
+            size += length
+        self.integers = np.zeros(size, np.int64)
+
+    def add(self, block: Mapping[str, Array]) -> None:
+        for name, part in self._parts.items():
+            values = block[name].ravel()
+            if values.dtype.kind == "f":
+                if not np.all(np.abs(values) < _LARGEST_SUM):
+                    raise HpcmodelsError(
+                        f'the simulated statistic "{name}" is not finite or is absurdly large. '
+                        "The model has no sensible solution at these parameters."
+                    )
+                whole = np.floor(values)
+                values = np.concatenate([whole, np.rint((values - whole) * _FRACTION)])
+            self.integers[part] += values.astype(np.int64, copy=False)
+
+    def arrays(self) -> dict[str, Array]:
+        result = {}
+        for name, like in self._empty.items():
+            values: Array = self.integers[self._parts[name]]
+            if like.dtype.kind == "f":
+                values = values[: like.size] + values[like.size :] / _FRACTION
+            result[name] = values.reshape(like.shape)
+        return result
+
+
+def pooled_quantile(counts: Array, edges: Array, shifts: Array, share: float) -> float:
+    """A quantile of x - shifts[group], from each group's histogram of x (a row of `counts`).
+
+    Observations count as spread evenly within a bin.
+    """
+    below = np.concatenate([np.zeros((len(counts), 1)), np.cumsum(counts, axis=1)], axis=1)
+    target = share * below[:, -1].sum()
+    if not (target > 0 and np.isfinite(shifts).all()):
+        return float("nan")
+    low, high = edges[0] - shifts.max(), edges[-1] - shifts.min()
+    for _ in range(45):
+        middle = (low + high) / 2
+        reached = sum(
+            np.interp(middle + s, edges, row) for s, row in zip(shifts, below, strict=True)
+        )
+        low, high = (middle, high) if reached < target else (low, middle)
+    return float((low + high) / 2)

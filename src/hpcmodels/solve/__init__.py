@@ -1,0 +1,1 @@
+"""Grids, shocks, saving kernels and the drivers that solve a model. Private."""
