@@ -1,0 +1,162 @@
+"""A worker's budget: from earnings to cash on hand and next year's debt.
+
+    cash = max(A + w ℓ + transfers(y, A) - payment(y, D), floor)        D' = R_d D - payment
+
+Every rule is linear in assessable income y within a segment, except the smooth tax. Caps on the
+payment and the floor on cash add kinks that differ from person to person.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcmodels.models.loans.calibration import CASH_FLOOR
+from hpcmodels.parallel.jit import Array, at, inline
+from hpcmodels.parallel.vector_math import power
+from hpcmodels.solve.grids import Axis, cell_of
+
+SEGMENT = np.dtype(
+    [
+        (name, np.float64)
+        for group in (
+            ("net_level", "net_slope"),  # income after tax
+            ("benefit_level", "benefit_slope"),
+            ("due_level", "due_slope", "due_share"),  # the share is of the balance
+            ("top", "fiscal_top"),  # where any rule next changes; where tax or benefit does
+            ("notch",),  # the sign of the jump in what is due, at the top
+            ("aided_level", "aided_slope", "aided_hours"),  # upper bounds; hours is slope^φ
+            ("unaided_level", "unaided_slope", "unaided_hours"),
+        )
+        for name in group
+    ],
+    align=True,
+)
+
+
+class Budget(NamedTuple):
+    """The rules of one year."""
+
+    incomes: Axis
+    segments: Array
+    smooth_scale: float  # zero under the statutory tax
+    smooth_exponent: float
+    assessed_return: float  # the share of positive wealth that counts as income
+    asset_test: float
+    interest: float
+    lowest_debt: float  # the balance at which the contract ends
+    endless: bool  # payments go on whatever the balance
+    cap_share: float  # of the balance
+    cap_at_cash: bool
+
+
+class Means(NamedTuple):
+    """What wealth and debt imply for the year, whatever hours are worked."""
+
+    principal: float  # wealth that is not income
+    capital_income: float
+    eligible: float  # for the benefit: 1 or 0
+    debt: float
+    owed: float  # with interest
+    cap: float
+
+
+class Outcome(NamedTuple):
+    cash: float
+    next_debt: float
+    payment: float
+    segment: int
+
+
+class Margin(NamedTuple):
+    """The effects of one more unit of income, and the income at which they next change."""
+
+    cash: float
+    next_debt: float
+    end: float
+    notch: float
+
+
+@inline
+def means_of(wealth: float, debt: float, budget: Budget) -> Means:
+    capital_income = budget.assessed_return * max(wealth, 0.0)
+    running = debt > budget.lowest_debt
+    cap = budget.cap_share * max(debt, 0.0) if budget.cap_share < math.inf else math.inf
+    return Means(
+        wealth - capital_income,
+        capital_income,
+        1.0 if wealth < budget.asset_test else 0.0,
+        max(debt, 0.0),
+        budget.interest * debt if running else budget.lowest_debt,
+        cap if running or budget.endless else 0.0,
+    )
+
+
+@inline
+def _before_payment(
+    income: float, segment: int, means: Means, budget: Budget
+) -> tuple[float, float]:
+    """Cash before the loan payment, and its slope."""
+    rules = at(budget.segments, segment)
+    net, slope = rules.net_level + rules.net_slope * income, rules.net_slope
+    if budget.smooth_scale > 0:
+        net = budget.smooth_scale * power(income, budget.smooth_exponent)
+        slope = budget.smooth_exponent * net / income
+    benefit = rules.benefit_level + rules.benefit_slope * income
+    return (
+        means.principal + net + means.eligible * benefit,
+        slope + means.eligible * rules.benefit_slope,
+    )
+
+
+@inline
+def _due(income: float, segment: int, means: Means, budget: Budget) -> float:
+    rules = at(budget.segments, segment)
+    due: float = rules.due_level + rules.due_slope * income + rules.due_share * means.debt
+    return due
+
+
+@inline
+def settle(earnings: float, means: Means, budget: Budget) -> Outcome:
+    income = earnings + means.capital_income
+    segment = cell_of(budget.incomes, income)
+    before, _ = _before_payment(income, segment, means, budget)
+    payment = min(_due(income, segment, means, budget), means.cap)
+    if budget.cap_at_cash:
+        payment = min(payment, max(before, 0.0))
+    cash = max(before - payment, CASH_FLOOR)
+    return Outcome(cash, max(means.owed - payment, budget.lowest_debt), payment, segment)
+
+
+@inline
+def _lower(
+    a: float, a_slope: float, b: float, b_slope: float, room: float
+) -> tuple[float, float, float]:
+    """The lower of two lines, its slope, and `room` cut short where they cross."""
+    gap, closing = b - a, a_slope - b_slope
+    if gap * closing > 0 and abs(gap) < room * abs(closing):
+        room = gap / closing
+    return (a, a_slope, room) if gap > 0 else (b, b_slope, room)
+
+
+@inline
+def margin_at(income: float, means: Means, budget: Budget) -> Margin:
+    """The slopes of `settle`, step by step."""
+    segment = cell_of(budget.incomes, income)
+    rules = at(budget.segments, segment)
+    before, gain = _before_payment(income, segment, means, budget)
+    top = rules.top if means.cap > 0 else rules.fiscal_top
+    room = whole = top - income
+    payment = rate = repaid = notch = 0.0
+    if means.cap > 0:
+        due = _due(income, segment, means, budget)
+        payment, rate, room = _lower(due, rules.due_slope, means.cap, 0.0, room)
+        if budget.cap_at_cash:
+            least, least_slope, room = _lower(-before, -gain, 0.0, 0.0, room)
+            payment, rate, room = _lower(payment, rate, -least, -least_slope, room)
+        _, repaid, room = _lower(payment, rate, means.owed - budget.lowest_debt, 0.0, room)
+        notch = rules.notch
+    _, loss, room = _lower(payment - before, rate - gain, -CASH_FLOOR, 0.0, room)
+    if room < whole:
+        return Margin(-loss, -repaid, income + room, 0.0)
+    return Margin(-loss, -repaid, top, notch)

@@ -1,0 +1,143 @@
+"""From a job's settings to the grids, prices and rules of each age, in the form kernels take."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcmodels.io.layout import Array
+from hpcmodels.models.loans import calibration as given
+from hpcmodels.models.loans.budget import Budget
+from hpcmodels.models.loans.calibration import ALL_AGES, RETIRED_AGES, UNIT, WORKING_AGES
+from hpcmodels.models.loans.contracts import Contract
+from hpcmodels.models.loans.parameters import Settings
+from hpcmodels.models.loans.schedules import debt_interest, lowest_debt, make_budget
+from hpcmodels.solve.envelope import Aggregator
+from hpcmodels.solve.grids import Axis, make_axis, power_grid, two_sided_grid
+
+REGIMES = (2004, 2005)  # the rules before and after the reform
+TYPES = {"nonborrower": False, "borrower": True}
+MOST_WEALTH = 100.0
+
+
+class Year(NamedTuple):
+    """All that the choice of hours needs to know about an age, a regime and a type of person."""
+
+    budget: Budget
+    debt: Axis  # next year's
+    resources: Axis
+    hours: Axis
+    stops: Array  # the hours grid, and then the most hours allowed
+    effort: Array  # the money cost of effort at each stop
+    marginal_effort: Array
+    effort_scale: float  # n 10^κ
+    frisch: float
+    limit: float  # on saving
+    low_cost: float  # of changing hours, in money: n f
+    high_cost: float
+
+
+class Economy:
+    """The model at one job's settings."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.parameters = p = settings.parameters
+        self.grid = grid = settings.grid
+
+        death, scale = given.fitted_death_probability(), given.fitted_household_scale()
+        if table := settings.population.demographics:
+            death = given.tabulated(table.age, table.death_probability, ALL_AGES)
+            scale = given.tabulated(table.age, table.household_scale, ALL_AGES)
+        self.survival = dict(zip(ALL_AGES, (1 - death).tolist(), strict=True))
+        self.survival[RETIRED_AGES[-1]] = 0.0
+        self.household = dict(zip(ALL_AGES, (scale / scale.mean()).tolist(), strict=True))
+
+        # Without wage risk the grid would have no width.
+        spread = max(math.hypot(p.sd_initial, p.sd_persistent), 0.01)
+        self.productivity = two_sided_grid(0, 4 * spread, grid.productivity, 0.7)
+        self.productivity_axis = make_axis(np.exp(self.productivity))
+        self.hours = make_axis(two_sided_grid(1, 1, grid.hours, 0.5))
+
+        self.year = functools.cache(self._year)
+        self._resource_axis = functools.cache(lambda age: make_axis(self.resources(age)))
+        self._debt_axis = functools.cache(lambda *nodes: make_axis(np.array(nodes)))
+
+    def log_wage(self, age: int, borrower: bool) -> float:
+        """In units, before shocks."""
+        p = self.parameters
+        premium = p.borrower_level + p.borrower_age * age if borrower else 0.0
+        return (
+            p.wage_level + p.wage_age * age + p.wage_age_squared * age**2 + premium - math.log(UNIT)
+        )
+
+    @property
+    def borrowing_return(self) -> float:
+        return self.parameters.gross_return + self.parameters.borrowing_wedge
+
+    def aggregator(self, age: int) -> Aggregator:
+        """V^(1-σ) = (1 - β) n^σ c^(1-σ) + β s^((1-σ)/(1-γ)) W^(1-σ), where c = n u."""
+        p, alive = self.parameters, self.survival[age]
+        future = p.discount * alive ** ((1 - p.sigma) / (1 - p.risk_aversion)) if alive else 0.0
+        return Aggregator((1 - p.discount) * self.household[age] ** p.sigma, future, p.sigma)
+
+    def wealth(self, age: int) -> Array:
+        if age in WORKING_AGES:
+            low = given.borrowing_limit(age) * self.borrowing_return
+            return power_grid(low, MOST_WEALTH, self.grid.wealth, 0.2)
+        last = WORKING_AGES[-1]
+        left = (RETIRED_AGES[-1] - age) / (RETIRED_AGES[-1] - last)
+        low = left * given.borrowing_limit(last) * self.borrowing_return
+        return power_grid(low, MOST_WEALTH, self.grid.retired_wealth, 0.2)
+
+    def debt(self, age: int, regime: int, borrower: bool = True) -> Array:
+        if not borrower:
+            return np.zeros(1)
+        contract = self.settings.contract(regime)
+        growth = debt_interest(contract, self.parameters) ** (age - WORKING_AGES[0])
+        return power_grid(
+            lowest_debt(contract), growth * given.MOST_DEBT / UNIT, self.grid.debt, 0.35
+        )
+
+    def resources(self, age: int) -> Array:
+        """From the borrowing limit to 128 above it, even in (1 + 2 x)^(-1/2).
+
+        Points are about 8% apart where most people are, and far apart where F is nearly linear.
+        """
+        steps = np.linspace(1, 257**-0.5, self.grid.resources)
+        return np.asarray(given.borrowing_limit(age + 1) + (steps**-2 - 1) / 2)
+
+    def saving_knots(self, age: int) -> tuple[Array, Array]:
+        """The savings at which next year's value has a kink, and the wealth that each brings."""
+        limit, wealth = given.borrowing_limit(age + 1), self.wealth(age + 1)
+        saving = wealth / np.where(wealth < 0, self.borrowing_return, self.parameters.gross_return)
+        knots = np.union1d([limit, 0.0], saving[(saving > limit + 1e-13) & (abs(saving) > 1e-13)])
+        return knots, knots * np.where(
+            knots < 0, self.borrowing_return, self.parameters.gross_return
+        )
+
+    def _year(self, age: int, regime: int, borrower: bool) -> Year:
+        p, household = self.parameters, self.household[age]
+        contract = self.settings.contract(regime) if borrower else Contract()
+        stops = np.append(self.hours.nodes, given.MOST_HOURS)
+        effort_scale = household * 10**p.log10_disutility
+        with np.errstate(over="ignore"):
+            marginal_effort = np.minimum(effort_scale * stops ** (1 / p.frisch), 1e200)
+        friction = 0.0 if age == WORKING_AGES[0] else household
+        return Year(
+            budget=make_budget(
+                self.settings.policy, p, regime, contract, age - WORKING_AGES[0] + 1
+            ),
+            debt=self._debt_axis(*self.debt(age + 1, regime, borrower)),
+            resources=self._resource_axis(age),
+            hours=self.hours,
+            stops=stops,
+            effort=marginal_effort * stops / (1 + 1 / p.frisch),
+            marginal_effort=marginal_effort,
+            effort_scale=effort_scale,
+            frisch=p.frisch,
+            limit=given.borrowing_limit(age + 1),
+            low_cost=friction * p.low_cost,
+            high_cost=friction * p.high_cost,
+        )
