@@ -1,0 +1,5 @@
+"""`python -m hpcmodels`."""
+
+from hpcmodels.cli.main import main
+
+main()
