@@ -14,12 +14,24 @@ Chunk = tuple[Any, ...]  # an array's name, then a position among its chunks
 
 @dataclass(frozen=True)
 class Variable:
-    """An array that is cut into chunks along its leading dimensions, and whole along the rest."""
+    """An array that is cut into chunks along its leading dimensions, and whole along the rest.
+
+    Attributes:
+        differenced: Compress the differences along the last axis, which suits integers that rise
+            steadily. HDF5 has no standard filter for this, and compresses the values themselves.
+        compressed_share: An upper estimate of its compressed size, as a share of its raw size.
+    """
 
     dims: tuple[str, ...]
     dtype: str
     description: str
     chunks: tuple[int, ...] = (1,)
+    differenced: bool = False
+    compressed_share: float = 1.0
+
+    def __post_init__(self) -> None:
+        if self.differenced and np.dtype(self.dtype).kind not in "iu":
+            raise ValueError("only integers can be differenced without loss")
 
 
 @dataclass(frozen=True)
@@ -55,11 +67,14 @@ class Layout:
             )
         )
 
-    def unit_bytes(self, unit: str) -> int:
-        return sum(
-            math.prod(self.chunk_shape(name)) * np.dtype(self.variables[name].dtype).itemsize
-            for name, *_ in self.units[unit]
-        )
+    def chunk_bytes(self, name: str, *, compressed: bool = False) -> int:
+        """Exact when raw, and an upper estimate when compressed."""
+        variable = self.variables[name]
+        raw = math.prod(self.chunk_shape(name)) * np.dtype(variable.dtype).itemsize
+        return math.ceil(raw * variable.compressed_share) if compressed else raw
+
+    def unit_bytes(self, unit: str, *, compressed: bool = False) -> int:
+        return sum(self.chunk_bytes(name, compressed=compressed) for name, *_ in self.units[unit])
 
     def total_bytes(self) -> int:
         return sum(map(self.unit_bytes, self.units))

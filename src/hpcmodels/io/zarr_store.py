@@ -23,8 +23,10 @@ class ZarrStore(Store):
         """Filters and then the compressor, in the order of encoding."""
         if not self.compress:
             return []
-        width = np.dtype(self.layout.variables[name].dtype).itemsize
-        return [numcodecs.Shuffle(width), numcodecs.Zstd(level=1)]
+        variable = self.layout.variables[name]
+        dtype = np.dtype(variable.dtype)
+        first = [numcodecs.Delta(dtype.str)] if variable.differenced else []
+        return [*first, numcodecs.Shuffle(dtype.itemsize), numcodecs.Zstd(level=1)]
 
     def _file_of(self, unit: str, chunk: Chunk) -> str:
         name, *position = chunk

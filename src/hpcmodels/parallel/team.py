@@ -21,6 +21,8 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 Progress = Callable[[int, int], None]  # called with the work done and the whole
 
+_MOST_MESSAGE_BYTES = 1 << 30  # before version 4, MPI counts in 32 bits
+
 
 def no_progress(done: int, total: int) -> None:
     """For callers that show nothing."""
@@ -140,6 +142,13 @@ class Team:
         else:
             mine = self.share(len(rows))
             self._communicator.Gatherv(rows[mine.start : mine.stop], None, root=to)
+
+    def broadcast(self, array: NDArray[Any], source: int) -> None:
+        """Fill every rank's contiguous `array` with that of the rank `source`."""
+        if self.size > 1:
+            content = array.reshape(-1).view(np.uint8)
+            for start in range(0, len(content), _MOST_MESSAGE_BYTES):
+                self._communicator.Bcast(content[start : start + _MOST_MESSAGE_BYTES], root=source)
 
     def total(self, integers: NDArray[np.int64]) -> NDArray[np.int64]:
         """The sum over ranks, on every rank."""

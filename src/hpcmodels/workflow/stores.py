@@ -40,11 +40,12 @@ def resume(store: Store, team: Team, purpose: str) -> int:
             store.forget(damaged)
             for draft in store.path.rglob(f".*{files.DRAFT_SUFFIX}"):
                 draft.unlink()
-        if not store.compress:  # a compressed size is not known in advance
-            needed = sum(
-                store.layout.unit_bytes(unit) for unit in store.layout.units if unit not in sound
-            )
-            files.require_space(store.path, needed, purpose)
+        needed = sum(
+            store.layout.unit_bytes(unit, compressed=store.compress)
+            for unit in store.layout.units
+            if unit not in sound
+        )
+        files.require_space(store.path, needed, purpose)
 
     team.by_leader(prepare)
     return len(sound)
