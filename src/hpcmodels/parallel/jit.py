@@ -8,6 +8,7 @@ pass. Sums are never reordered, so a result does not depend on how a loop was ve
 import functools
 import hashlib
 import os
+import re
 import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -21,6 +22,7 @@ Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parents[1]
+_HOLDS_KERNELS = re.compile(rb"@kernel|@inline|intrinsic\(")
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
@@ -45,7 +47,7 @@ def cache_folder(model: str = "") -> Path | None:
         owner = _model_of(source.relative_to(_PACKAGE.parent).parts)
         text = source.read_bytes() if owner in ("", model) else b""
         # A model's other files hold constants that are compiled into its kernels.
-        if b"@kernel" in text or b"@inline" in text or source.name == "calibration.py":
+        if _HOLDS_KERNELS.search(text) or source.name == "calibration.py":
             digest.update(text)
     user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
     root = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache / "hpcmodels")

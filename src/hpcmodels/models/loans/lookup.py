@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcmodels.parallel.jit import Array, at, inline, read_only
+from hpcmodels.parallel.lanes import blend_pairs
 from hpcmodels.solve.grids import Axis, blend, locate
 
 
@@ -98,15 +99,10 @@ def square_at(table: Array, width: int, node: int, place: Place, stage: Stage) -
 def square_between(
     table: Array, width: int, hours: tuple[int, float], place: Place, stage: Stage
 ) -> Square:
-    cell, weight = hours
-    left = square_at(table, width, cell, place, stage)
-    right = square_at(table, width, cell + 1, place, stage)
-    return Square(
-        blend(left.low, right.low, weight),
-        blend(left.richer, right.richer, weight),
-        blend(left.indebted, right.indebted, weight),
-        blend(left.both, right.both, weight),
-    )
+    index, indebted = place.corner * width + hours[0], stage.debt_step * width
+    corners = (index, index + width, index + indebted, index + indebted + width)
+    step = stage.productivity_step * width
+    return Square(*blend_pairs(table, corners, step, place.productivity, hours[1]))
 
 
 @inline

@@ -97,7 +97,7 @@ def _add_profiles(states: States, choices: Choices, seen: Observed, out: Array) 
             earnings += seen.earnings[i]
             hours += choices.hours[i]
             changed += choices.hours[i] != states.last_hours[i]
-            consumption += UNIT * choices.consumption[i]
+            consumption += UNIT * (choices.cash[i] - choices.saving[i])
             wealth += UNIT * states.wealth[i]
             debt += seen.debt[i]
             debtors += seen.debt[i] > 0
@@ -193,7 +193,7 @@ def _columns(states: States, choices: Choices, seen: Observed) -> dict[str, Arra
         "earnings": seen.earnings,
         "income": seen.income,
         "payment": UNIT * choices.payment,
-        "consumption": UNIT * choices.consumption,
+        "consumption": UNIT * (choices.cash - choices.saving),
         "saving": UNIT * choices.saving,
     }
 
