@@ -25,12 +25,14 @@ class Findings:
     Attributes:
         failure: If given, the tables are saved and then the run ends with this message.
         overrides: Settings, by dotted key, for later stages to use. See `Study.provides`.
+        warnings: Shown whenever the stage is asked for.
         files: Other results, by their path in the run folder.
     """
 
     tables: Tables
     failure: str = ""
     overrides: Mapping[str, Any] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
     files: Mapping[str, bytes] = field(default_factory=dict)
 
 

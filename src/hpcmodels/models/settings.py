@@ -46,12 +46,6 @@ class TableFile(Section):
         return self
 
 
-class Targets(TableFile):
-    moment: list[str]
-    value: list[float]
-    std_error: list[float] = []
-
-
 class Storage(Section):
     format: Literal["zarr", "hdf5"] = Field("zarr", description='"zarr" or "hdf5"')
     compress: bool = Field(False, description="smaller on disk, but decoded instead of mapped")
@@ -70,6 +64,16 @@ class Settings(Section):
 
 
 AnySettings = TypeVar("AnySettings", bound=Settings)
+
+
+def flatten(document: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested tables as one, with dotted keys."""
+    flat: dict[str, Any] = {}
+    for key, value in document.items():
+        flat |= (
+            flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+        )
+    return flat
 
 
 def assign(document: dict[str, Any], key: str, value: Any) -> None:

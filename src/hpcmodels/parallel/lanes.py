@@ -1,4 +1,4 @@
-"""Table look-ups that use the vector unit within one look-up, which LLVM does not find by itself."""
+"""Using the vector unit within one table look-up, which LLVM does not find by itself."""
 
 from typing import Any
 

@@ -15,7 +15,7 @@ import pydantic
 from hpcmodels.errors import InputError
 from hpcmodels.io.text import read_text
 from hpcmodels.models.protocol import Model, Reads
-from hpcmodels.models.settings import Settings, assign, suggestion
+from hpcmodels.models.settings import Settings, assign, flatten, suggestion
 from hpcmodels.workflow.explain import explain
 from hpcmodels.workflow.folder import RunFolder
 from hpcmodels.workflow.registry import find_model, installed_models
@@ -55,15 +55,6 @@ class Job:
             for key, value in given.items()
             if f"{key}.".startswith(wanted) and not f"{key}.".startswith(unwanted)
         }
-
-
-def flatten(document: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in document.items():
-        flat |= (
-            flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
-        )
-    return flat
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:

@@ -88,11 +88,17 @@ class Runner:
             contents = {
                 f"tables/{name}.csv": to_csv(table) for name, table in findings.tables.items()
             }
-            notes = {"failure": findings.failure, "overrides": dict(findings.overrides)}
+            notes = {
+                "failure": findings.failure,
+                "overrides": dict(findings.overrides),
+                "warnings": list(findings.warnings),
+            }
             self._publish(stage, contents | dict(findings.files), engine.stores, **notes)
-        failure = self.team.by_leader(lambda: (plan.folder.record(stage) or {}).get("failure"))
+        record = self.team.by_leader(lambda: plan.folder.record(stage) or {})
+        for warning in record.get("warnings", ()):
+            self.display.say(f"Warning: {warning}")
         with self.team.together():
-            if failure:
+            if failure := record.get("failure"):
                 raise HpcmodelsError(failure)
 
     def _report(self) -> None:

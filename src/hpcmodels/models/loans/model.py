@@ -1,5 +1,6 @@
 """The loan model, as the workflow sees it."""
 
+from hpcmodels.models.estimation.stages import with_estimation
 from hpcmodels.models.loans import figures, solver, studies
 from hpcmodels.models.loans.economy import Economy
 from hpcmodels.models.loans.parameters import Settings
@@ -18,7 +19,7 @@ def _contracts_in_force(settings: Settings) -> list[str]:
     return [f"contracts.{name}" for name in (policy.contract_before, policy.contract_after)]
 
 
-MODEL = Model(
+_MODEL = Model(
     name="loans",
     title="Income-contingent student loans",
     settings=Settings,
@@ -34,3 +35,4 @@ MODEL = Model(
     report=figures.chapters,
     warm_up=studies.warm_up,
 )
+MODEL = with_estimation(_MODEL, studies.measure, _SIMULATION)

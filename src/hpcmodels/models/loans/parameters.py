@@ -7,9 +7,10 @@ from typing import Any, Literal, Self
 from pydantic import Field, model_validator
 
 from hpcmodels.models import settings as shared
+from hpcmodels.models.estimation.settings import EstimableSettings
 from hpcmodels.models.loans import calibration
 from hpcmodels.models.loans.contracts import Contract, built_in_contracts
-from hpcmodels.models.loans.targets import PUBLISHED
+from hpcmodels.models.loans.estimation import Estimation
 from hpcmodels.models.settings import Section, TableFile, suggestion
 
 MOST_POINTS = 50_000_000  # in one age's largest array
@@ -145,31 +146,12 @@ class Simulation(shared.Simulation):
     people: int = _setting(1_600_000, 10, 1_000_000_000, "10% non-borrowers, then 90% borrowers")
 
 
-class Targets(shared.Targets):
-    @model_validator(mode="after")
-    def _are_known(self) -> Self:
-        for name, count in Counter(name.lower() for name in self.moment).items():
-            if name not in PUBLISHED:
-                raise ValueError(f'"{name}" is not a moment. {suggestion(name, list(PUBLISHED))}')
-            if count > 1:
-                raise ValueError(f'the moment "{name}" is given {count} times')
-        if any(error < 0 for error in self.std_error):
-            raise ValueError("a std_error cannot be negative")
-        return self
-
-
-class Estimation(Section):
-    targets: Targets | None = Field(
-        None, description="a CSV file (moment, value, std_error) in place of the paper's data"
-    )
-
-
 class Verify(Section):
     states: int = _setting(1000, 10, 100_000, "simulated states to search exhaustively")
     finer: list[GridName] = Field(["hours"], description="grids to double, one at a time")
 
 
-class Settings(shared.Settings):
+class Settings(EstimableSettings):
     parameters: Parameters = Parameters()
     grid: Grid = Grid()
     policy: Policy = Policy()

@@ -7,6 +7,7 @@ import pydantic
 from hpcmodels.errors import InputError
 from hpcmodels.io.layout import Array, Arrays
 from hpcmodels.models.engine import Engine
+from hpcmodels.models.estimation.evaluation import Measured, fit_table
 from hpcmodels.models.loans import solver
 from hpcmodels.models.loans.accuracy import Twin, sample_decisions
 from hpcmodels.models.loans.calibration import WORKING_AGES
@@ -15,21 +16,12 @@ from hpcmodels.models.loans.moments import MATCHED_BINS, moments, variance_by_ag
 from hpcmodels.models.loans.parameters import Grid, Settings, Simulation
 from hpcmodels.models.loans.simulation import PROFILES, population, tally_of
 from hpcmodels.models.loans.tally import BIN_WIDTH, BINS_EACH_SIDE
-from hpcmodels.models.loans.targets import BINS_AFTER, BINS_BEFORE, PUBLISHED
+from hpcmodels.models.loans.targets import BINS_AFTER, BINS_BEFORE
 from hpcmodels.models.protocol import Findings
 from hpcmodels.parallel.team import Team
 
 MOST_LOSS_PCT = 0.1  # at the 99th percentile of simulated states
 _STATES_PER_GRID_POINT = 20  # a grid point costs a search for every wage and cost
-
-
-def data_moments(settings: Settings) -> pd.DataFrame:
-    """The targets, indexed by moment."""
-    given = settings.estimation.targets
-    if given is None:
-        return pd.DataFrame.from_dict(PUBLISHED, orient="index", columns=["data", "std_error"])
-    columns = {"data": given.value, "std_error": given.std_error or np.nan}
-    return pd.DataFrame(columns, index=[name.lower() for name in given.moment])
 
 
 def _bunching(counts: Array) -> pd.DataFrame:
@@ -62,10 +54,9 @@ def simulate(settings: Settings, policies: Arrays, engine: Engine) -> Findings:
     people = population(Economy(settings), policies)
     statistics = engine.simulate(people, panel="panel" if settings.simulation.panel else "")
     tally = tally_of(statistics)
-    fit = pd.Series(moments(tally), name="model").to_frame().join(data_moments(settings))
     return Findings(
         {
-            "moments": fit.rename_axis("moment").reset_index(),
+            "moments": fit_table(settings.estimation, moments(tally)),
             "bunching": _bunching(tally.bunching),
             "profiles": _profiles(statistics["profiles"]),
             "earnings_variance": pd.DataFrame(
@@ -79,6 +70,13 @@ def simulated_moments(
     settings: Settings, policies: Arrays, engine: Engine, label: str = "simulate"
 ) -> dict[str, float]:
     return moments(tally_of(engine.simulate(population(Economy(settings), policies), label)))
+
+
+def measure(settings: Settings, engine: Engine) -> Measured:
+    """One evaluation for estimation. Its size is the count of sampled borrowers aged 26."""
+    economy = Economy(settings)
+    tally = tally_of(engine.simulate(population(economy, engine.solve(solver.problem(economy)))))
+    return Measured(moments(tally), tally.earnings[WORKING_AGES.index(26), 1, :, 0].sum())
 
 
 def _against_plain(settings: Settings, policies: Arrays, engine: Engine) -> pd.DataFrame:

@@ -1,0 +1,117 @@
+"""The `infer` stage: the Jacobian at the estimates, and the tables that follow from it."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from hpcmodels.errors import HpcmodelsError
+from hpcmodels.models.engine import Engine, Tasks
+from hpcmodels.models.estimation.evaluation import Evaluation, Evaluator, Measure, Space
+from hpcmodels.models.estimation.settings import EstimableSettings
+from hpcmodels.models.protocol import Findings
+from hpcmodels.smm.inference import infer, stencil
+
+
+class Derivatives:
+    def __init__(self, measure: Measure, settings: EstimableSettings) -> None:
+        self._settings, self._space = settings, Space(settings)
+        self._evaluate = Evaluator(measure, settings)
+
+    def _around(self, index: int, engine: Engine) -> list[Evaluation]:
+        """Two neighbours of one estimate. A side where the model fails counts as a bound."""
+        space = self._space
+        value, step = space.current[index], self._settings.inference.step * space.width[index]
+        lower, upper = space.lower[index], space.upper[index]
+
+        def evaluate(offsets: tuple[float, float]) -> list[Evaluation]:
+            centre = space.named(space.current)
+            return [
+                self._evaluate(centre | {space.names[index]: float(value + o)}, engine)
+                for o in offsets
+            ]
+
+        offsets = stencil(value, step, lower, upper)
+        up, down = evaluate(offsets)
+        if offsets[0] == -offsets[1] and bool(up.failure) != bool(down.failure):
+            return evaluate(
+                stencil(value, step, *((lower, value) if up.failure else (value, upper)))
+            )
+        return [up, down]
+
+    def jacobian(self) -> Tasks:
+        """A task for each parameter, and a last one for the estimate itself."""
+        space = self._space
+
+        def work(index: int, engine: Engine) -> list[dict[str, object]]:
+            if index == len(space.names):
+                return [vars(self._evaluate(space.named(space.current), engine))]
+            return [vars(evaluation) for evaluation in self._around(index, engine)]
+
+        return Tasks("jacobian", len(space.names) + 1, work)
+
+    def run(self, engine: Engine) -> Findings:
+        space, level, names = self._space, self._evaluate, self._space.names
+        *pairs, (centre,) = (
+            [Evaluation(**e) for e in task] for task in engine.farm(self.jacobian())
+        )
+        with engine.team.together():
+            for name, pair in zip(names, pairs, strict=True):
+                for failure in filter(None, (e.failure for e in pair)):
+                    raise HpcmodelsError(
+                        f"the model fails next to the estimate of {name}: {failure.rstrip('.')}. "
+                        "Lower inference.step."
+                    )
+        values = np.array(
+            [[e.parameters[name] for e in pair] for name, pair in zip(names, pairs, strict=True)]
+        )
+        around = np.array([[level.vector(e) for e in pair] for pair in pairs])
+        moments = level.vector(centre)
+        data_size = self._settings.inference.data_size or self._settings.estimation.DATA_SIZE
+        ratio = centre.size / data_size if data_size else math.inf
+        result = infer(
+            names, level.weighting, moments, around, values - space.current[:, None], ratio
+        )
+
+        warnings = list(result.warnings)
+        estimates = engine.earlier("estimate")["estimates"]
+        if at_bound := list(estimates.loc[estimates["at_bound"], "parameter"]):
+            warnings.append(f"At a bound, the usual intervals do not hold: {', '.join(at_bound)}.")
+        if not np.isfinite(level.weighting.covariance).all():
+            warnings.append("The targets have no std_error, so the estimates have none.")
+        elif not data_size and math.isfinite(centre.size):
+            warnings.append("Standard errors leave out simulation noise: set inference.data_size.")
+        estimates.insert(2, "std_error", np.sqrt(result.covariance.diagonal()))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            elasticities = result.moment_slopes * space.current / moments[:, None]
+
+        def by_moment(matrix: object) -> pd.DataFrame:
+            return pd.DataFrame(matrix, level.targets, names).rename_axis("moment").reset_index()
+
+        tests = {
+            "simulation_noise_factor": 1 + 1 / ratio,
+            "over_identification": result.statistic,
+            "degrees_of_freedom": result.degrees_of_freedom,
+            "p_value": result.p_value,
+        }
+        slices = [
+            (name, e.parameters[name], e.objective)
+            for name, pair in zip(names, pairs, strict=True)
+            for e in (centre, *pair)
+        ]
+        return Findings(
+            {
+                "estimates": estimates.assign(jacobian_noise=result.noise_shares),
+                "estimates_covariance": pd.DataFrame(result.covariance, names, names)
+                .rename_axis("parameter")
+                .reset_index(),
+                "inference_summary": pd.DataFrame(tests.items(), columns=["statistic", "value"]),
+                "sensitivity": by_moment(result.sensitivity.T),
+                "elasticities": by_moment(elasticities),
+                "jacobian_slices": pd.DataFrame(
+                    slices, columns=["parameter", "value", "objective"]
+                ),
+                "inference_warnings": pd.DataFrame({"warning": warnings}),
+            },
+            warnings=warnings,
+        )

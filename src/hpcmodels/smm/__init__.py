@@ -1,0 +1,1 @@
+"""The simulated method of moments: weighting, search and inference. It knows no model. Private."""
