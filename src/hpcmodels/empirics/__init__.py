@@ -1,0 +1,1 @@
+"""Tools for users' data: business cycles, regimes, experience, regressions and bunching."""
