@@ -1,4 +1,6 @@
-"""Errors that are shown to the user as one message, without a traceback."""
+"""Errors that are shown to the user as one message, without a traceback, and notes."""
+
+import logging
 
 
 class HpcmodelsError(Exception):
@@ -11,3 +13,8 @@ class InputError(HpcmodelsError):
     """The job, a file that it names, the run folder or the launcher is at fault."""
 
     exit_status = 2
+
+
+def note(message: str) -> None:
+    """Tell the user of something that was left out or assumed. By default it goes to stderr."""
+    logging.getLogger("hpcmodels").warning("Note: %s", message)

@@ -1,9 +1,10 @@
 """Decoding a text file that a person has saved."""
 
 import codecs
+import os
 from pathlib import Path
 
-from hpcmodels.errors import InputError
+from hpcmodels.errors import InputError, note
 from hpcmodels.io.files import format_bytes
 
 _MARKS = (  # UTF-32's begins with UTF-16's, so it comes first
@@ -24,19 +25,45 @@ def _encoding(content: bytes) -> str:
     return "utf-8"
 
 
-def read_text(path: Path, most_bytes: int) -> str:
-    """The file's text, with plain line ends. What is not Unicode is read as Windows-1252."""
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error("hpcmodels.windows", _as_windows)
+
+
+def read_bytes(path: Path, most_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
-            content = file.read(most_bytes + 1)
+            size = os.fstat(file.fileno()).st_size  # zero for a pipe
+            content = b"" if size > most_bytes else file.read(size or most_bytes + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}.") from error
-    if len(content) > most_bytes:
+    if max(size, len(content)) > most_bytes:
         raise InputError(f"{path} is larger than the limit of {format_bytes(most_bytes)}.")
+    return content
+
+
+def decode(content: bytes, path: Path) -> str:
+    """The text, with plain line ends. What is not Unicode is read as Windows-1252, with a note."""
+    encoding = _encoding(content)
     try:
-        text = content.decode(_encoding(content))
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
+        text = content.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8":
+            raise InputError(f"{path} is not a text file, or is cut short.") from None
+        text = content.decode(encoding, errors="hpcmodels.windows")
+        line = content.count(b"\n", 0, error.start) + 1
+        note(
+            f"{path}, line {line}: this is not Unicode, so it was read as Windows-1252. If the "
+            "file's letters come out wrong, save it as UTF-8."
+        )
     if "\0" in text:
-        raise InputError(f"{path} is not a text file.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{path} is not a text file: line {line} holds a NUL character.")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: Path, most_bytes: int) -> str:
+    return decode(read_bytes(path, most_bytes), path)
