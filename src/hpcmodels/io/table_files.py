@@ -238,7 +238,7 @@ def _read_stata(path: Path, content: bytes, wanted: Wanted) -> Cells:
 
 
 def members(path: Path) -> Iterator[tuple[Path, bytes]]:
-    """The name and content of a file, or of each .TXT and .CSV file in a folder or a ZIP archive."""
+    """The name and content of a file, or of each .TXT and .CSV file in a folder or an archive."""
     if not (path.is_dir() or path.suffix.lower() == ".zip"):
         yield path, read_bytes(path, MOST_BYTES)
         return
