@@ -47,3 +47,22 @@ def the_error(done):
     assert "Traceback" not in done.stderr
     (message,) = (line for line in done.stderr.splitlines() if line.startswith("Error: "))
     return message
+
+
+SMALL_LOANS = {
+    "grid.wealth": 9,
+    "grid.retired_wealth": 21,
+    "grid.debt": 3,
+    "grid.productivity": 5,
+    "grid.hours": 5,
+    "grid.resources": 16,
+    "simulation.people": 30_000,
+}
+
+
+def contents(folder, *patterns):
+    """The bytes of every file under the paths that match, by name."""
+    roots = [root for pattern in patterns for root in folder.glob(pattern)]
+    files = [file for root in roots for file in (root, *root.rglob("*")) if file.is_file()]
+    assert files
+    return {str(file.relative_to(folder)): file.read_bytes() for file in files}

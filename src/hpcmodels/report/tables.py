@@ -1,5 +1,6 @@
 """Tables as CSV, as LaTeX and as text. A user's words stay words in each."""
 
+import contextlib
 import io
 import math
 import numbers
@@ -45,14 +46,20 @@ def to_csv(frame: pd.DataFrame) -> bytes:
     return text.encode()
 
 
+def _typed(column: pd.Series) -> pd.Series:
+    """Python parses the numbers, because not every version of pandas keeps their last bit."""
+    if len(column) and column.isin(["true", "false"]).all():
+        return column == "true"
+    if not column.str.contains("_").any():
+        for kind in (int, float):
+            with contextlib.suppress(ValueError):
+                return pd.Series([kind(cell or "nan") for cell in column], dtype=kind)
+    return column.map(_unguard).mask(column == "")
+
+
 def from_csv(content: bytes) -> pd.DataFrame:
-    frame = pd.read_csv(
-        io.BytesIO(content), float_precision="round_trip", keep_default_na=False, na_values=[""]
-    )
-    words = {
-        name: frame[name].map(_unguard) for name in frame.select_dtypes(exclude=["number", "bool"])
-    }
-    return frame.assign(**words).rename(columns=_unguard)
+    text = pd.read_csv(io.BytesIO(content), dtype=str, na_filter=False)
+    return pd.DataFrame({_unguard(name): _typed(text[name]) for name in text})
 
 
 def show(cell: Any) -> str:

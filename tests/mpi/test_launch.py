@@ -1,0 +1,58 @@
+import subprocess
+import sys
+
+import pytest
+
+from hpcmodels.parallel import launcher
+from support import SMALL_LOANS, hpcmodels, mpiexec, sets, the_error
+
+FAIL_ON_ONE_RANK = """
+import sys
+from hpcmodels.parallel.team import assemble
+with assemble() as team:
+    if team.rank == 1:
+        {}
+    team.collect(None)
+"""
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"), [("1 / 0", "ZeroDivisionError"), ("sys.exit(3)", "SystemExit")]
+)
+def test_a_failure_on_one_rank_ends_them_all(fault, message):
+    command = [*mpiexec(3), sys.executable, "-c", FAIL_ON_ONE_RANK.format(fault)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 1
+    assert "Rank 1 of 3 failed" in done.stderr
+    assert message in done.stderr
+
+
+def test_bad_input_is_one_message_on_three_ranks(tmp_path):
+    done = hpcmodels("run", "loans", "--set", "grid.welth=5", ranks=3, status=2, cwd=tmp_path)
+    assert 'Did you mean "wealth"?' in the_error(done)
+
+
+@pytest.mark.parametrize("variable", ["OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"])
+def test_a_launcher_that_makes_copies_of_rank_0_is_refused(tmp_path, variable):
+    done = hpcmodels("run", "loans", env={variable: "4"}, status=2, cwd=tmp_path)
+    assert "does not match the MPI library" in the_error(done)
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_serial_run_needs_no_mpi_even_in_a_batch_script(tmp_path):
+    (tmp_path / "mpi4py.py").write_text("raise ImportError('there is no MPI here')")
+    env = {"PYTHONPATH": str(tmp_path), "SLURM_NTASKS": "8"}
+    done = hpcmodels("simulate", "loans", *sets(SMALL_LOANS), env=env, cwd=tmp_path)
+    assert "hours_mean" in done.stdout
+    assert "serial runs work" in hpcmodels("doctor", env=env).stdout
+
+
+def test_ranks_share_a_nodes_cores_without_oversubscribing(monkeypatch):
+    for variable in ("NUMBA_NUM_THREADS", "SLURM_CPUS_PER_TASK"):
+        monkeypatch.delenv(variable, raising=False)
+    monkeypatch.setattr(launcher, "usable_cores", lambda: list(range(8)))
+    monkeypatch.setattr(launcher, "_container_cores", lambda: 64)
+    assert launcher.thread_count(None, [range(8)] * 3) == 2
+    assert launcher.thread_count(None, [range(8), range(8, 16)]) == 8  # each bound to its own
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "3")
+    assert launcher.thread_count(None, [range(8)]) == 3
