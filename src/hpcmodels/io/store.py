@@ -63,7 +63,7 @@ class Store(abc.ABC):
             compress,
         )
         self._unit_of = {chunk: unit for unit, chunks in layout.units.items() for chunk in chunks}
-        average = layout.total_bytes() // len(self._unit_of)
+        average = layout.total_bytes() // len(self._unit_of) if self._unit_of else 1
         kept = max(_MOST_DECODED_BYTES // average, 1) if compress else _most_maps()
         self._load = functools.lru_cache(kept)(self._load_recorded)
 
