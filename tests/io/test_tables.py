@@ -7,6 +7,7 @@ import pytest
 from hpcmodels.errors import InputError
 from hpcmodels.io import table_files
 from hpcmodels.io.table_dates import period_name
+from hpcmodels.io.table_writer import write_table
 from hpcmodels.io.tables import read_columns, read_table
 
 COLUMNS = {"name": str, "net_value": float}
@@ -82,6 +83,7 @@ def test_every_format_gives_the_same_columns(tmp_path, suffix):
         ('net_value,name\n1,"a\n2,b\n3,c\n', "row 2: a quotation mark is not closed"),
         ("name,net_value,net_value\na,1,2\n", "columns 2 and 3 are both"),
         ("name,net_valeu\na,1\n", 'no column "net_value". Did you mean "net_valeu"?'),
+        ("name,net_value\nab,1\nAB,2\n", '"AB" is "ab" in an earlier row'),
         ("name,net_value\n", "no rows of data"),
         ("", "is empty"),
     ],
@@ -154,3 +156,12 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
         file.truncate(table_files.MOST_BYTES + 1)
     with pytest.raises(InputError, match="larger than the limit"):
         read_table(tmp_path / "huge.csv")
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet", "dta"])
+def test_a_written_table_reads_back_and_holds_no_formula(tmp_path, suffix):
+    frame = pd.DataFrame({"name": ['Zoë, "Z"', "=1+1", None], "x": [1 / 3, np.nan, -2e-300]})
+    write_table(tmp_path / f"table.{suffix}", frame)
+    table = read_table(tmp_path / f"table.{suffix}", ["name", "x"])
+    np.testing.assert_array_equal(table.numbers("x"), frame["x"])
+    assert table.texts("name").tolist() == ['Zoë, "Z"', "'=1+1" if suffix == "csv" else "=1+1", ""]

@@ -11,7 +11,10 @@ import numpy as np
 
 from hpcmodels.io.table_cells import Array, CellError
 
-_MONTH_NAMES = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
+MONTHS = (
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
+)
 _YEAR, _NAME = r"(?P<year>[12]\d{3})", r"(?P<name>[a-z]{3,9})\.?"
 _MONTH, _DAY = r"(?P<month>\d\d?)", r"(?P<day>\d\d?)"
 _TIME = r"([ t]\d\d?:\d\d.*)?"
@@ -60,10 +63,21 @@ def period_name(index: float, per_year: int) -> str:
     return {1: f"{year}", 4: f"{year}Q{within + 1}", 12: f"{year}-{within + 1:02}"}[per_year]
 
 
-def month_number(name: str) -> int:
-    """From 1 to 12 for an English month's name, and 0 for any other word."""
-    start = name[:3].lower()
-    return _MONTH_NAMES.index(start) + 1 if start in _MONTH_NAMES else 0
+def spellings_within_year(per_year: int) -> dict[str, int]:
+    """The ways to write a month or a quarter in lower case, each with its number from 0."""
+    letter = "m" if per_year == 12 else "q"
+    result = {
+        f"{prefix}{number + 1:0{digits}}": number
+        for number in range(per_year)
+        for prefix in ("", letter)
+        for digits in (1, 2)
+    }
+    for number, name in enumerate(MONTHS if per_year == 12 else ()):
+        result |= {name[:length]: number for length in range(3, len(name) + 1)}
+    return result
+
+
+_MONTH_NUMBERS = spellings_within_year(12)
 
 
 def _parse(text: str, day_first: bool) -> _Date | None:
@@ -81,7 +95,7 @@ def _parse(text: str, day_first: bool) -> _Date | None:
                 return _Date(year, 3 * int(parts["quarter"]) - 2, 1, 4)
             if len(parts) == 1:
                 return _Date(year, 1, 1, 1)
-            month = month_number(parts["name"]) if "name" in parts else int(parts["month"])
+            month = _MONTH_NUMBERS.get(parts.get("name") or parts["month"], -1) + 1
             return _Date(year, month, int(parts.get("day") or 1), 0 if parts.get("day") else 12)
     return None
 

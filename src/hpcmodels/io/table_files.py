@@ -25,7 +25,7 @@ MOST_BYTES = 2_000_000_000
 MOST_SHEET_BYTES = 500_000_000  # unpacked
 _HEAD_ROWS = 100  # the header is among these
 _NOTE = re.compile(r"(sources?|notes?|footnotes?)\s*:", re.IGNORECASE)
-_UNIT = re.compile(r"[(\[].*[)\]]|%|[$€£]|units?|per ?cent|years?|usd|eur|aud", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[]\D.*[)\]]|[-%$€£]|units?|per ?cent|years?|usd|eur|aud", re.IGNORECASE)
 
 Rows = Sequence[Sequence[Any]]
 Wanted = Sequence[Sequence[str]]  # for each column, the names that it may go by

@@ -9,19 +9,20 @@ import os
 import unicodedata
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, SupportsInt, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from hpcmodels.errors import InputError, note
 from hpcmodels.io.table_cells import TEXT, Array, CellError, key, parse_numbers, trimmed
-from hpcmodels.io.table_dates import Periods, parse_periods
+from hpcmodels.io.table_dates import Periods, parse_periods, spellings_within_year
 from hpcmodels.io.table_files import MOST_BYTES, Cells, cell_text, frame_cells, members, read_cells
 from hpcmodels.io.text import read_bytes
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 Name = str | tuple[str, ...]  # a column's name, or the names that it may go by, best first
+_TRUTH = {"true": 1, "false": 0, "yes": 1, "no": 0}
 
 
 def _names(name: Name) -> tuple[str, ...]:
@@ -74,15 +75,24 @@ class Table:
         """Some of the rows, which keep their numbers."""
         return Table(self.source, self._cells._replace(body=self._cells.body.iloc[rows]))
 
-    def renamed(self, header: Sequence[str]) -> "Table":
+    def below_subheadings(self, name: Name) -> "Table":
+        """The rows from the first with a value in this column. Those above may name columns."""
+        first = int((self.texts(name) != "").argmax())
+        header = list(self.header)
+        for row in self._cells.body.iloc[:first].itertuples(index=False):
+            header = [old or cell_text(new) for old, new in zip(header, row, strict=True)]
+        return self.select(np.arange(first, len(self)))._renamed(header)
+
+    def _renamed(self, header: Sequence[str]) -> "Table":
         return Table(self.source, self._cells._replace(header=list(header)))
 
     def row(self, position: int) -> int:
         """The row's number in the file."""
         return int(self._cells.body.index[position])
 
-    def where(self, position: int, name: Name) -> str:
-        return f'{self.source}, row {self.row(position)}, column "{self.heading(name)}"'
+    def where(self, position: SupportsInt, name: Name | None) -> str:
+        column = "" if name is None else f', column "{self.heading(name)}"'
+        return f"{self.source}, row {self.row(int(position))}{column}"
 
     def _error(self, position: int, name: Name, problem: str) -> InputError:
         cell = self._column(name).iloc[position]
@@ -103,11 +113,15 @@ class Table:
             position = error.position if codes is None else int((codes == error.position).argmax())
             raise self._error(position, name, error.problem) from None
 
-    def numbers(self, name: Name, *, required: bool = False, percent: bool = False) -> Array:
-        """A column as floats, with NaN for the missing. `percent` allows a % sign."""
+    def numbers(
+        self, name: Name, *, required: bool = False, percent: bool = False, truth: bool = False
+    ) -> Array:
+        """A column as floats, NaN if missing. `percent` allows a % sign, and `truth` yes or no."""
         column = self._column(name)
         if pd.api.types.is_numeric_dtype(column):
             values = column.to_numpy(float, na_value=np.nan)
+        elif truth and any(str(cell).strip().lower() in _TRUTH for cell in column.iloc[:1000]):
+            values = self._coded(name, _TRUTH | {"0": 0, "1": 1}, "is neither yes nor no", required)
         elif (
             pd.api.types.is_datetime64_any_dtype(column) and column.dropna().dt.is_year_start.all()
         ):
@@ -134,6 +148,27 @@ class Table:
         self.refuse(values > np.floor(values), name, "is not a whole number")
         return values
 
+    def flags(self, name: Name, *, required: bool = False) -> Array:
+        """A column of 1 and 0, true and false, or yes and no."""
+        values = self.numbers(name, required=required, truth=True)
+        self.refuse(np.isfinite(values) & (values != 0) & (values != 1), name, "must be 0 or 1")
+        return values
+
+    def _coded(
+        self, name: Name, meanings: Mapping[str, int], problem: str, required: bool
+    ) -> Array:
+        codes, values = self._distinct(name, required)
+        texts = (cell_text(value).lower().removesuffix(".0") for value in values)
+        known = [meanings.get(key(text) if text[0].isalpha() else text, -1) for text in texts]
+        result = np.append(known, np.nan)[codes]
+        self.refuse(result < 0, name, problem)
+        return np.asarray(result)
+
+    def part_of_year(self, name: Name, per_year: int, *, required: bool = False) -> Array:
+        """A column of months or quarters, counting from 0."""
+        problem = f"is not a {'month' if per_year == 12 else 'quarter'}"
+        return self._coded(name, spellings_within_year(per_year), problem, required)
+
     def _distinct(self, name: Name, required: bool) -> tuple[Array, pd.Series]:
         """Each row's code (-1 if missing) into the column's distinct values, as text or numbers."""
         codes, distinct = pd.factorize(self._column(name))
@@ -146,30 +181,40 @@ class Table:
             self.refuse(codes < 0, name, "is a missing value, but one is needed")
         return codes, values
 
+    def texts(self, name: Name) -> Array:
+        """A column as it is spelled, with "" for the missing."""
+        codes, values = self._distinct(name, False)
+        return np.asarray(np.array([*map(cell_text, values), ""], object)[codes])
+
     def labels(self, name: Name, *, required: bool = False) -> pd.Categorical:
         """A column of names or codes, sorted. They are numbers if all are: 01, 1 and 1.0 agree."""
         codes, values = self._distinct(name, required)
         if not pd.api.types.is_numeric_dtype(values):
             if values.str.fullmatch(r"-?\d{1,18}(\.0*)?").all():
-                values = values.str.replace(r"\.0*$", "", regex=True).astype("int64")
+                digits = values.str.replace(r"\.0*$", "", regex=True)
+                values = digits.astype("int64")
+                if values.nunique() < digits.nunique():
+                    padded = digits.str.match("0.") & values.duplicated(keep=False)
+                    rows = np.append(padded.to_numpy(bool), False)[codes]
+                    self.note_rows(rows, name, "taken to be the same code without its zeros")
             else:
                 values = values.str.normalize("NFC")
-                self._note_lookalikes(name, codes, values)
+                self._refuse_lookalikes(name, codes, values)
         elif values.dtype.kind == "f" and ((values % 1 == 0) & (values.abs() < 2**53)).all():
             values = values.astype("int64")
         merged, distinct = pd.factorize(values, sort=True)
         return pd.Categorical.from_codes(np.append(merged, -1)[codes], distinct)
 
-    def _note_lookalikes(self, name: Name, codes: Array, values: pd.Series) -> None:
-        if len(values) > 10_000:  # identifiers, in which case may well matter
-            return
+    def _refuse_lookalikes(self, name: Name, codes: Array, values: pd.Series) -> None:
+        """Such as "male" and "MALE". In identifiers, which are many or have digits, case counts."""
         seen: dict[str, str] = {}
-        for code, value in enumerate(values):
+        for code, value in enumerate(values if len(values) <= 1000 else ()):
             plain = unicodedata.normalize("NFKC", value).casefold().rstrip(".")
-            if (other := seen.setdefault(plain, value)) != value:
-                where = self.where(int((codes == code).argmax()), name)
-                note(f'{where}: "{value}" and "{other}" count as different values.')
-                break
+            other = seen.setdefault(plain, value)
+            if other != value and not any(map(str.isdigit, plain)):
+                self.refuse(
+                    codes == code, name, f'is "{other}" in an earlier row. Spell them alike'
+                )
 
     def periods(self, name: Name, *, required: bool = False, finest: bool = False) -> Periods:
         """A column of dates. With `finest`, a day stands for its month and never for its year."""
@@ -204,9 +249,9 @@ class Table:
             raise InputError(f"{self.source} has no row with all the values that are needed.")
         return keep
 
-    def note_rows(self, rows: Array, name: Name, what: str) -> None:
+    def note_rows(self, rows: Array, name: Name | None, what: str) -> None:
         if count := int(rows.sum()):
-            others = f", and {count - 1:,} more like it" if count > 1 else ""
+            others = f" ({count:,} rows in all)" if count > 1 else ""
             note(f"{self.where(int(rows.argmax()), name)}: {what}{others}.")
 
     def frame(self) -> pd.DataFrame:
@@ -224,9 +269,10 @@ class Table:
         return pd.DataFrame(columns, copy=False)
 
     def _as_numbers(self, position: int, texts: pd.Series) -> pd.Series:
-        alone = self.renamed(["x" if i == position else "" for i in range(len(self.header))])
+        alone = self._renamed(["x" if i == position else "" for i in range(len(self.header))])
         with contextlib.suppress(InputError):
-            alone.select(np.arange(min(len(self), 100))).numbers("x")  # most text fails here
+            if texts.iloc[:100].str.fullmatch(r"[A-Za-z ]{5,}").any():  # words, so stop early
+                return texts
             if not texts.str.match(r"\s*(0\d|-?\d{16})").any():
                 values = alone.numbers("x")
                 whole = ((values == np.floor(values)) & (np.abs(values) < 2**53)).all()
