@@ -1,4 +1,5 @@
 """Solve, simulate and estimate large structural economic models.
 
-The public API is what `hpcmodels.api` lists in its `__all__`. Every other module is private.
+The public API is what `hpcmodels.api` and `hpcmodels.data` list in their `__all__`. Every other
+module is private.
 """

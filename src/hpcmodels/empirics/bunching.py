@@ -1,0 +1,182 @@
+"""Excess mass below a threshold (Chetty et al. 2011; Kleven and Waseem 2013).
+
+Bin shares are regressed on a smooth curve, with a dummy for each of a few bins below the threshold
+and for each of k bins above. k makes the missing mass above closest to the excess mass below. The
+statistic is that excess over the curve's mass in the same bins.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Self
+
+import numpy as np
+import pandas as pd
+import scipy.interpolate
+import scipy.special
+from pydantic import Field, model_validator
+
+from hpcmodels.empirics.options import Options
+from hpcmodels.errors import InputError, note
+from hpcmodels.io.table_cells import Array
+from hpcmodels.io.tables import Name, Table
+
+Threshold = float | str | Mapping[int, float]  # one, a column of them, or one from each year on
+MOST_GROUPS = 10_000
+_ESTIMATES = (
+    *("bunching", "std_error", "lower_95", "upper_95"),
+    *("excess_mass", "missing_mass", "bins_above"),
+)
+
+
+class BunchingOptions(Options):
+    width: float = Field(500.0, gt=0)
+    bins: int = Field(20, ge=4, le=500)  # on each side
+    below: int = Field(5, ge=1)
+    above: int | None = Field(None, ge=0)
+    polynomial: int | None = Field(None, ge=0, le=12)
+    replications: int = Field(1000, ge=20, le=100_000)
+    seed: int = Field(1, ge=0)
+
+    @property
+    def choices(self) -> range:
+        """Of k. Half of the bins above are always left to hold the curve in place."""
+        return (
+            range(self.bins // 2 + 1) if self.above is None else range(self.above, self.above + 1)
+        )
+
+    @model_validator(mode="after")
+    def _identified(self) -> Self:
+        terms = 5 if self.polynomial is None else self.polynomial + 1
+        sides = (self.bins - self.below, self.bins - self.choices[-1])
+        if min(sides) < 2 or sum(sides) < terms + 3:
+            raise ValueError("too few bins are left to fit the curve: raise bins")
+        return self
+
+
+class Estimator:
+    """For each k the curve is linear in the shares, so every fit is one matrix product."""
+
+    def __init__(self, options: BunchingOptions) -> None:
+        self.options = options
+        self.bins = np.arange(-options.bins, options.bins)  # bin 0 is the first above
+        x = np.linspace(-1, 1, len(self.bins))
+        if options.polynomial is None:  # a natural spline with a constant and 4 degrees of freedom
+            knots = np.linspace(-1, 1, 5)
+            basis = scipy.interpolate.CubicSpline(knots, np.eye(5), bc_type="natural")(x)
+        else:
+            basis = np.polynomial.legendre.legvander(x, options.polynomial)
+        self._terms = basis.shape[1]
+        self._below = (self.bins < 0) & (self.bins >= -options.below)
+        self._above = np.array([(self.bins >= 0) & (self.bins < k) for k in options.choices])
+        self._used = ~(self._below | self._above)
+        self._curves = np.array([basis @ np.linalg.pinv(basis * u[:, None]) for u in self._used])
+        self._smooth_below = self._below @ self._curves
+        self._smooth_above = np.einsum("kb,kbc->kc", self._above, self._curves)
+
+    def _masses(self, shares: Array) -> tuple[Array, Array, Array, Array]:
+        """For each row of shares: the choice of k, and the excess, missing and smooth masses."""
+        smooth = shares @ self._smooth_below.T
+        excess = (shares @ self._below)[:, None] - smooth
+        missing = shares @ (self._smooth_above - self._above).T
+        choice = np.abs(excess - missing).argmin(axis=1)
+        rows = np.arange(len(shares))
+        return choice, excess[rows, choice], missing[rows, choice], smooth[rows, choice]
+
+    def __call__(self, shares: Array) -> tuple[tuple[float, ...], Array]:
+        """The `_ESTIMATES` and the curve, or NaN if the curve is not positive below the threshold.
+
+        A dummy leaves its bin no residual, so every bin draws from the other bins' residuals, and
+        k is chosen again each time. Residuals are first undone of their shrinkage by the fit, and
+        scaled by √share, as the noise in a count is.
+        """
+        choice, excess, missing, smooth = (x[0] for x in self._masses(shares[None]))
+        if not smooth > 1e-9:
+            return (np.nan,) * len(_ESTIMATES), np.full(len(shares), np.nan)
+        hat, used = self._curves[choice], self._used[choice]
+        curve = hat @ shares
+        fitted = np.where(used, curve, shares)
+        scale = np.sqrt(np.maximum(fitted, 0.05 * fitted.mean()))
+        residuals = ((shares - curve) / scale)[used] / np.sqrt(1 - np.diag(hat)[used])
+        generator = np.random.default_rng(self.options.seed)
+        noise = generator.choice(
+            residuals - residuals.mean(), (self.options.replications, len(scale))
+        )
+        _, excesses, _, smooths = self._masses(fitted + scale * noise)
+        estimate, error = excess / smooth, (excesses / smooths).std(ddof=1)
+        reach = error * scipy.special.stdtrit(used.sum() - self._terms, 0.975)
+        interval = (estimate - reach, estimate + reach)
+        return (estimate, error, *interval, excess, missing, self.options.choices[choice]), curve
+
+
+def _thresholds(table: Table, threshold: Threshold) -> tuple[Array | float, dict[Name, Array]]:
+    """Each row's threshold, and the columns that it needs."""
+    if isinstance(threshold, str):
+        values = table.numbers(threshold)
+        return values, {threshold: values}
+    levels = np.array(list(threshold.values()) if isinstance(threshold, Mapping) else [threshold])
+    if not (len(levels) and np.isfinite(levels).all()):
+        raise InputError("the threshold must be a finite number.")
+    if not isinstance(threshold, Mapping):
+        return threshold, {}
+    years, steps = table.years("year"), pd.Series(threshold).sort_index()
+    table.refuse(years < steps.index[0], "year", "is before the first year that has a threshold")
+    return steps.to_numpy()[np.searchsorted(steps.index, years, "right") - 1], {"year": years}
+
+
+def excess_mass(
+    table: Table,
+    income: str,
+    threshold: Threshold,
+    by: Sequence[str],
+    weight: str | None,
+    options: BunchingOptions,
+) -> dict[str, pd.DataFrame]:
+    """The tables `bunching`, with a row for each group, and `bins`."""
+    incomes, (limits, needed) = table.numbers(income), _thresholds(table, threshold)
+    labels = {name: table.labels(name) for name in by}
+    weights = table.numbers(weight) if weight else np.ones(len(table))
+    if weight:
+        table.refuse(weights < 0, weight, "is a negative weight")
+        needed[weight] = weights
+    keep = table.complete({income: incomes, **needed, **labels})  # type: ignore[dict-item]
+
+    # Incomes less than a dollar above a threshold count as at it, as tax offices drop the cents.
+    slack, count = min(1.0, options.width / 500), 2 * options.bins
+    position = np.floor((incomes - limits - slack) / options.width) + options.bins
+    keep &= (position >= 0) & (position < count)
+    if not keep.any():
+        raise InputError(
+            f"{table.source}: no {income} is within {options.bins * options.width:,g} of the "
+            "threshold. Check the threshold and the width of the bins."
+        )
+    rows = pd.DataFrame({i: labels[name][keep] for i, name in enumerate(labels)} or {0: keep[keep]})
+    grouped = rows.groupby(list(rows), observed=True)
+    people, group = grouped.size(), grouped.ngroup().to_numpy()
+    if len(people) > MOST_GROUPS:
+        raise InputError(f"there are {len(people):,} groups; the limit is {MOST_GROUPS:,}.")
+    cells = group * count + position[keep].astype(int)
+    mass = np.bincount(cells, weights[keep], len(people) * count).reshape(-1, count)
+    shares = 100 * mass / np.maximum(mass.sum(axis=1, keepdims=True), 1e-300)
+
+    estimator = Estimator(options)
+    estimates, curves = zip(*map(estimator, shares), strict=True)
+    groups = pd.DataFrame(
+        {name: np.asarray(people.index.get_level_values(i)) for i, name in enumerate(labels)},
+        index=range(len(people)),
+    )
+    summary = pd.DataFrame(estimates, columns=_ESTIMATES).assign(observations=people.to_numpy())
+    if thin := int(((mass == 0).any(axis=1)).sum()):
+        note(
+            f"{thin} of {len(people)} groups have empty bins, so their estimates may be poor or "
+            "absent. Use wider bins, or fewer bins or groups."
+        )
+    bins = pd.DataFrame(
+        {
+            "distance": np.tile((estimator.bins + 0.5) * options.width, len(people)),
+            "share": shares.ravel(),
+            "counterfactual": np.ravel(curves),
+        }
+    )
+    if clash := set(groups) & {*summary, *bins}:
+        raise InputError(f'cannot group by "{clash.pop()}", the name of a result. Rename it.')
+    repeated = groups.loc[groups.index.repeat(count)].reset_index(drop=True)
+    return {"bunching": groups.join(summary), "bins": repeated.join(bins)}

@@ -1,0 +1,201 @@
+"""Lifetime-weighted unemployment (Malmendier and Shen 2024).
+
+For birth period b, current period t, lag ℓ and n = t - b - 1 - ℓ,
+
+    X = Σ k^λ U_{b+k} / Σ k^λ,   k = 1..n.
+
+The state and personal measures replace U in the last five of those years by the person's own rate.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hpcmodels.empirics.rates import DATE, Rates, StateRates, read_periods
+from hpcmodels.errors import InputError
+from hpcmodels.io.table_cells import Array, key
+from hpcmodels.io.table_dates import period_name
+from hpcmodels.io.tables import Name, Table
+
+PERSON = ("person", "id", "person_id", "household", "household_id")
+STATE = ("state", "state_fips", "fips")
+PANEL_COLUMNS: list[Name] = [PERSON, (*DATE, "year"), ("birth_date", "birth_year", "age")]
+OWN_YEARS = 5
+MOST_YEARS = 300
+
+
+class Weighting(NamedTuple):
+    power: float  # λ
+    lag: int
+    suffix: str  # of its columns' names
+
+
+def weightings(powers: Sequence[float], lag: int) -> list[Weighting]:
+    if not powers or not all(abs(power) <= 50 for power in powers):
+        raise InputError("λ must be a number from -50 to 50.")
+    suffixes = {p: f"_{p:g}".replace(".", "_").replace("-", "minus") for p in powers}
+    return [Weighting(float(p), lag, s if len(suffixes) > 1 else "") for p, s in suffixes.items()]
+
+
+def _weights(rates: Rates, power: float) -> Array:
+    return np.arange(1.0, len(rates.values) + 1) ** power
+
+
+def _averages(rates: Rates, power: float) -> Array:
+    """X at [b + 1 - first, n - 1], and NaN where the rates run out."""
+    count = len(rates.values)
+    if count > MOST_YEARS * rates.per_year:
+        raise InputError(f"the rates span more than the limit of {MOST_YEARS} years.")
+    padded = np.append(rates.values, np.full(count - 1, np.nan))
+    lives, weights = np.lib.stride_tricks.sliding_window_view(padded, count), _weights(rates, power)
+    return np.asarray(np.cumsum(lives * weights, axis=1) / np.cumsum(weights))
+
+
+def _pick(table: Array, rows: Array, columns: Array) -> Array:
+    """`table[rows, columns]`, and NaN outside it."""
+    inside = (rows >= 0) & (rows < table.shape[0]) & (columns >= 0) & (columns < table.shape[1])
+    flat = np.where(inside, rows * table.shape[1] + columns, table.size).astype(np.intp)
+    return np.asarray(np.append(table, np.nan)[flat])
+
+
+def national(rates: Rates, born: Array, now: Array, weighting: Weighting) -> Array:
+    counted = now - born - 1 - weighting.lag
+    return _pick(_averages(rates, weighting.power), born + 1 - rates.first, counted - 1)
+
+
+def cohort_table(rates: Rates, chosen: Sequence[Weighting]) -> pd.DataFrame:
+    """X for every pair of birth period and date at which it is defined."""
+    count, lag = len(rates.values), chosen[0].lag
+    oldest, newest = np.triu_indices(count)  # the first and the last rate that count
+    born, now = rates.first + oldest - 1, rates.first + newest + 1 + lag
+    if rates.per_year == 1:
+        columns = {"birth_year": born, "year": now}
+    else:
+        names = [period_name(p, rates.per_year) for p in range(born[0], now[-1] + 1)]
+        columns = {
+            "birth_date": pd.Categorical.from_codes(born - born[0], names),
+            "date": pd.Categorical.from_codes(now - born[0], names),
+        }
+    return pd.DataFrame(
+        columns | {f"experience{w.suffix}": national(rates, born, now, w) for w in chosen}
+    )
+
+
+def _dates(table: Table, per_year: int) -> tuple[Array, Array, Name]:
+    """Birth periods and current periods. With only a year of birth, it is that year's first."""
+    found, now, dated = read_periods(table, required=False, finest=True)
+    if found < per_year:
+        raise InputError(
+            f'{table.source} needs a column "date", or "year" and '
+            f'"{"month" if per_year == 12 else "quarter"}", at this frequency.'
+        )
+    if table.has("birth_date"):
+        finest, born = table.periods("birth_date", finest=True)
+    elif table.has("birth_year"):
+        finest, born = 1, table.years("birth_year")
+        for parts, name in ((4, "birth_quarter"), (12, "birth_month")):
+            if per_year > 1 and table.has(name):
+                finest, born = parts, born // finest * parts + table.part_of_year(name, parts)
+    elif table.has("age"):
+        ages = table.whole_numbers("age")
+        table.refuse((ages < 0) | (ages > 130), "age", "is not an age")
+        finest, born = 1, np.floor(now / found) - ages
+    else:
+        raise InputError(f'{table.source} needs a column "age", "birth_year" or "birth_date".')
+    return np.floor(born * per_year / finest), np.floor(now * per_year / found), dated
+
+
+class _Interviews:
+    """Finds what each row's person reported in an earlier year."""
+
+    def __init__(self, table: Table, years: Array, dated: Name) -> None:
+        people = table.labels(PERSON, required=True).codes
+        table.refuse(np.isnan(years), dated, "is a missing value, but a date is needed")
+        keys = people.astype(np.int64) * 100_000 + years.astype(np.int64)
+        self.order = np.argsort(keys, kind="stable")
+        self._keys = keys[self.order]
+        if not np.diff(self._keys).all():
+            table.require_unique({PERSON: people, dated: years})
+
+    def earlier(self, answers: Array, back: int) -> Array:
+        """The answer given `back` years before each row, or NaN. Both are in sorted order."""
+        wanted = self._keys - back
+        found = np.minimum(np.searchsorted(self._keys, wanted), len(wanted) - 1)
+        return np.where(self._keys[found] == wanted, answers[found], np.nan)
+
+
+def _with_own_rates(
+    rates: Rates,
+    dates: tuple[Array, Array],
+    interviews: _Interviews,
+    answers: Array,
+    rate_of: Callable[[Array, Array], Array],
+    chosen: Sequence[Weighting],
+    average_gaps: bool,
+) -> list[Array]:
+    """X for each weighting, when `rate_of(answer, year)` replaces U in the last five years."""
+    born, now, answers = (x[interviews.order] for x in (*dates, answers))
+    lag, zeros = chosen[0].lag, np.zeros(1)
+    changes = np.zeros((len(chosen), len(now)))
+    own = interviews.earlier(answers, lag + 1)
+    after = interviews.earlier(answers, lag) if average_gaps else own
+    for back in range(lag + 1, lag + 1 + OWN_YEARS):
+        year, before = now - back, interviews.earlier(answers, back + 1)
+        stand_in = rate_of(before, year)
+        if average_gaps:
+            stand_in = (stand_in + rate_of(after, year)) / 2
+        rate = np.where(np.isnan(own), stand_in, rate_of(own, year))
+        rate -= _pick(rates.values[None], zeros, year - rates.first)
+        for change, weighting in zip(changes, chosen, strict=True):
+            weight = _pick(_weights(rates, weighting.power)[None], zeros, year - born - 1)
+            change += np.where(year > born, weight * rate, 0.0)
+        after, own = own, before
+    for change, weighting in zip(changes, chosen, strict=True):
+        totals = np.cumsum(_weights(rates, weighting.power))
+        total = _pick(totals[None], zeros, now - born - 2 - lag)
+        change[interviews.order] = national(rates, born, now, weighting) + change / total
+    return list(changes)
+
+
+def panel_measures(
+    table: Table,
+    rates: Rates,
+    chosen: Sequence[Weighting],
+    states: StateRates | None,
+    personal: bool,
+    average_gaps: bool,
+) -> dict[str, Array]:
+    """The measures for each row of a panel, by the name of their column."""
+    born, now, dated = _dates(table, rates.per_year)
+    measures = {"experience": [national(rates, born, now, weighting) for weighting in chosen]}
+    if states or personal:
+        interviews = _Interviews(table, now, dated)
+
+    def own(answers: Array, rate_of: Callable[[Array, Array], Array]) -> list[Array]:
+        dates = (born, now)
+        return _with_own_rates(rates, dates, interviews, answers, rate_of, chosen, average_gaps)
+
+    result = {}
+    if states:
+        labels = table.labels(STATE)
+        rows = [states.rows.get(key(label), -1) for label in labels.categories]
+        homes = np.append(rows, np.nan)[labels.codes]
+        table.refuse(homes == -1, STATE, f"is not a state in {states.source}")
+
+        def state_rate(home: Array, year: Array) -> Array:
+            return _pick(states.values, home, year - states.first)
+
+        measures["state_experience"] = own(homes, state_rate)
+        if not table.has("state_rate"):
+            result["state_rate"] = state_rate(homes, now)
+    if personal:
+        in_percent = own(table.flags("unemployed"), lambda status, year: 100 * status)
+        measures["personal_experience"] = [x / 100 for x in in_percent]
+    for name, columns in measures.items():
+        reason = "the rates" if name == "experience" else "the rates or the earlier interviews"
+        what = f"{name} is left empty, as {reason} do not cover this life"
+        table.note_rows(np.isnan(columns[0]), dated, what)
+        result |= {name + w.suffix: column for w, column in zip(chosen, columns, strict=True)}
+    return result

@@ -1,0 +1,187 @@
+"""Annual series by country, from AMECO's bulk files, the Penn World Table or a tidy table."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from hpcmodels.errors import InputError, note
+from hpcmodels.io.table_cells import key
+from hpcmodels.io.tables import Source, Table, read_tables
+
+COUNTRY = ("country_code", "isocode", "iso3", "country")
+YEAR = ("year", "date", "time")
+
+# Each series' name in a tidy table, and its AMECO code after the area.
+SERIES = {
+    "gdp": "1.1.0.0.OVGD",
+    "government": "1.1.0.0.OCTG",
+    "investment": "1.1.0.0.OIGT",
+    "hours": "1.0.0.0.NLHT",
+    "employment": "1.0.0.0.NETD",
+    "nominal_gdp": "1.0.0.0.UVGD",
+    "deflator": "3.1.0.0.PVGD",
+    "compensation": "1.0.0.0.UWCD",
+    "operating_surplus": "1.0.0.0.UOGD",
+    "adjusted_operating_surplus": "1.0.0.0.UQGD",
+    "debt_pct": "1.0.319.0.UDGGL",
+    "nominal_debt": "1.0.0.0.UDGGL",
+    "primary_balance_pct": "1.0.319.0.UBLGIE",
+    "interest_pct": "1.0.319.0.UYIGE",
+    "adjusted_primary_balance_pct": "1.0.319.0.UBLGBP",
+    "adjusted_balance_pct": "1.0.319.0.UBLGAP",
+    "cyclical_balance_pct": "1.0.319.0.UBLGCP",
+    "long_rate": "1.1.0.0.ILN",
+    "short_rate": "1.1.0.0.ISN",
+    **dict.fromkeys(("labour_share", "spot", "forward", "maturity", "hc", "emp", "avh"), ""),
+}
+_BY_CODE = {code: name for name, code in SERIES.items() if code}
+_POSITIVE = (
+    *("gdp", "government", "investment", "hours", "employment", "nominal_gdp", "deflator"),
+    *("spot", "forward", "maturity", "hc", "emp", "avh"),
+)
+
+
+def _headings(name: str) -> tuple[str, ...]:
+    """A tidy table may also use AMECO's letters. UDGGL, which has two units, means the ratio."""
+    letters = SERIES[name].rpartition(".")[2]
+    return (name, letters) if letters and name != "nominal_debt" else (name,)
+
+
+def _described(name: str) -> str:
+    return f'"{name}" (AMECO {SERIES[name]})' if SERIES[name] else f'"{name}"'
+
+
+class Accounts:
+    """The series of some countries, and the cell that each value came from."""
+
+    def __init__(self, sources: Sequence[Source], countries: Iterable[str]) -> None:
+        if not sources:
+            raise InputError("name at least one file.")
+        self._wanted = {key(country) for country in countries}
+        self._present: set[str] = set()
+        self._values: dict[tuple[str, str], dict[int, float]] = {}
+        self._cells: dict[tuple[str, str, int], tuple[Table, int, tuple[str, ...]]] = {}
+        for source in sources:
+            for table in read_tables(source, ["code", COUNTRY, YEAR, *map(_headings, SERIES)]):
+                if table.has("code") and not table.has(YEAR):
+                    self._add_ameco(table)
+                else:
+                    self._add_tidy(table)
+
+    def _add_ameco(self, table: Table) -> None:
+        codes = [str(code).upper().partition(".") for code in table.labels("code", required=True)]
+        self._present.update(area for area, _, _ in codes)
+        used = [key(area) in self._wanted and rest in _BY_CODE for area, _, rest in codes]
+        table = table.select(np.array(used))
+        rows = [(key(code[0]), _BY_CODE[code[2]]) for code, u in zip(codes, used, strict=True) if u]
+        table.require_unique({"code": rows})
+        years = [heading for heading in table.header if re.fullmatch(r"\d{4}", heading)]
+        if not years:
+            raise InputError(f"{table.source} has a CODE column, but no columns named by year.")
+        for year in years if rows else ():
+            for position, value in enumerate(table.numbers(year)):
+                self._add(*rows[position], int(year), value, (table, position, (year,)))
+
+    def _add_tidy(self, table: Table) -> None:
+        countries = table.labels(COUNTRY, required=True)
+        names = [name for name in SERIES if table.has(_headings(name))]
+        if not names:
+            raise InputError(f"{table.source} has none of the series: {', '.join(SERIES)}.")
+        self._present.update(map(str, countries.categories))
+        keys = np.array([key(country) for country in countries])
+        used = np.isin(keys, list(self._wanted))
+        table, keys = table.select(used), keys[used]
+        years = table.years(YEAR, required=True).astype(int).tolist()
+        table.require_unique({COUNTRY: keys, YEAR: years})
+        for name in names:
+            for position, value in enumerate(table.numbers(_headings(name))):
+                cell = (table, position, _headings(name))
+                self._add(keys[position], name, years[position], value, cell)
+
+    def _add(
+        self,
+        country: str,
+        name: str,
+        year: int,
+        value: float,
+        cell: tuple[Table, int, tuple[str, ...]],
+    ) -> None:
+        values = self._values.setdefault((country, name), {})
+        table, position, column = cell
+        if value <= 0 and name in _POSITIVE:
+            raise InputError(f"{table.where(position, column)}: {name} must be positive.")
+        if year not in values:
+            self._cells[country, name, year] = cell
+            if not np.isnan(value):
+                values[year] = value
+        elif abs(value - values[year]) > 0:
+            raise InputError(
+                f"{table.where(position, column)}: {value:g} contradicts the {values[year]:g} in "
+                f"{self._where(country, name, year)}."
+            )
+
+    def _where(self, country: str, name: str, year: int) -> str:
+        table, position, column = self._cells[key(country), name, year]
+        return table.where(position, column)
+
+    def of(self, country: str, years: range) -> pd.DataFrame:
+        """All series by year, NaN where absent. Hours are carried back in step with emp × avh."""
+        columns = {name: self._values.get((key(country), name), {}) for name in SERIES}
+        frame = pd.DataFrame(columns, dtype=float).sort_index()
+        if (first := frame["hours"].first_valid_index()) is not None:
+            proxy = frame["emp"] * frame["avh"]
+            earlier = frame.index < first
+            frame.loc[earlier, "hours"] = proxy[earlier] * (frame["hours"][first] / proxy[first])
+        return frame.reindex(years)
+
+    def require(self, country: str, years: range, names: Iterable[str]) -> None:
+        if key(country) not in map(key, self._present):
+            listed = ", ".join(sorted(self._present)[:60])
+            raise InputError(f'the files have no country "{country}". They have: {listed}.')
+        frame = self.of(country, years)
+        for name in names:
+            if frame[name].isna().all():
+                raise InputError(
+                    f"the files have no {_described(name)} for {country} in {years[0]}-{years[-1]}."
+                )
+
+    def unbroken(self, country: str, series: pd.Series, inputs: Iterable[str]) -> pd.Series:
+        """A series over the years that it has, which must follow one another."""
+        known = series.dropna()
+        gaps = known.index[:-1][np.diff(known.index) > 1] + 1
+        if len(gaps) == 0:
+            return known
+        year = int(gaps[0])
+        place = "the files"
+        for name in inputs:
+            values = self._values.get((key(country), name), {})
+            if year not in values and year - 1 in values:
+                if (key(country), name, year) in self._cells:
+                    place = self._where(country, name, year)
+                else:
+                    place = f"after {self._where(country, name, year - 1)}"
+                break
+        raise InputError(
+            f"{place}: {country} has no value for {year}, which leaves a gap in its {series.name}. "
+            "Fill it in, or choose years on one side of it."
+        )
+
+
+def labour_share(frame: pd.DataFrame) -> pd.Series:
+    """Employees' pay, and the same for each of the self-employed, over GDP."""
+    pay = frame["compensation"] + frame["operating_surplus"] - frame["adjusted_operating_surplus"]
+    return frame["labour_share"].fillna(pay / frame["nominal_gdp"])
+
+
+def note_short(name: str, spans: dict[str, pd.Series], years: range) -> None:
+    """Say which countries' series do not fill the window."""
+    short: dict[str, list[str]] = {}
+    for country, series in spans.items():
+        if len(series) < len(years):
+            span = f"covers {series.index[0]}-{series.index[-1]}" if len(series) else "is absent"
+            short.setdefault(span, []).append(country)
+    if short:
+        parts = (f"{span} for {', '.join(countries)}" for span, countries in short.items())
+        note(f"{name} {'; '.join(parts)}.")

@@ -1,0 +1,1 @@
+"""Markov regime switching in a panel of series that share their parameters."""
