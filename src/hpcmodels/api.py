@@ -9,9 +9,11 @@ import pandas as pd
 
 from hpcmodels.errors import HpcmodelsError, InputError
 from hpcmodels.report.page import PAGE
+from hpcmodels.workflow import shares
 from hpcmodels.workflow.doctor import diagnose
 from hpcmodels.workflow.job import JobSource
-from hpcmodels.workflow.runner import make_plan, open_run
+from hpcmodels.workflow.runner import join_run, make_plan, open_run
+from hpcmodels.workflow.slurm import submission
 from hpcmodels.workflow.status import status_of
 from hpcmodels.workflow.template import write_job
 
@@ -21,13 +23,20 @@ if TYPE_CHECKING:
 __all__ = [
     "HpcmodelsError",
     "InputError",
+    "compare",
     "doctor",
+    "estimate",
+    "infer",
     "init",
+    "merge",
+    "optimize",
     "report",
     "run",
     "simulate",
     "solve",
     "status",
+    "submit",
+    "sweep",
     "verify",
 ]
 
@@ -43,29 +52,79 @@ class _Options(TypedDict, total=False):
     quiet: bool
 
 
+class _ArrayOptions(_Options, total=False):
+    """For stages that an array can share out. docs/cluster.md describes them."""
+
+    task: int | None
+    tasks: int | None
+
+
 def _stage_tables(stage: str, job: JobSource, options: _Options) -> dict[str, pd.DataFrame]:
-    with open_run(job, **options) as runner:
-        runner.ensure(stage)
-        return runner.plan.tables(stage)
+    with shares.open_stage(stage, job, **options) as runner:
+        if runner is None:
+            return {}
+        plan = runner.plan
+        return plan.tables(*plan.fresh_stages()) if stage == "report" else plan.tables(stage)
 
 
-def run(job: JobSource, **options: Unpack[_Options]) -> dict[str, pd.DataFrame]:
-    """Run every stage that the job lists, write the report, and return all tables by name."""
-    with open_run(job, **options) as runner:
-        runner.ensure("report")
-        return runner.plan.tables(*runner.plan.fresh_stages())
+def run(
+    job: JobSource, *, stage: str | None = None, **options: Unpack[_ArrayOptions]
+) -> dict[str, pd.DataFrame]:
+    """Run every stage that the job lists, write the report, and return all tables by name.
+
+    With `stage`, run only that stage and what it needs, and return its tables.
+    """
+    return _stage_tables(stage or "report", job, options)
 
 
-def solve(job: JobSource, **options: Unpack[_Options]) -> "xarray.Dataset":
-    """Solve the model and return its policies, which are read from disk as they are used."""
-    with open_run(job, **options) as runner:
-        dataset: xarray.Dataset = runner.policies.to_xarray()
+def solve(job: JobSource, **options: Unpack[_ArrayOptions]) -> "xarray.Dataset | None":
+    """Solve the model and return its policies, which are read from disk as they are used.
+
+    A task of an array solves only its share, and returns None.
+    """
+    with shares.open_stage("solve", job, **options) as runner:
+        dataset: xarray.Dataset | None = runner.policies.to_xarray() if runner else None
+        return dataset
+
+
+def merge(
+    job: JobSource, *, stage: str | None = None, **options: Unpack[_Options]
+) -> "xarray.Dataset | None":
+    """Check what an array's tasks have left. If that was the solve, return the policies."""
+    with join_run(job, **options) as runner:
+        solved = "solve" in shares.merge(runner, stage)
+        dataset: xarray.Dataset | None = runner.policies.to_xarray() if solved else None
         return dataset
 
 
 def simulate(job: JobSource, **options: Unpack[_Options]) -> dict[str, pd.DataFrame]:
     """Simulate the model, solving it first if need be, and return the tables by name."""
     return _stage_tables("simulate", job, options)
+
+
+def estimate(job: JobSource, **options: Unpack[_ArrayOptions]) -> dict[str, pd.DataFrame]:
+    """Estimate parameters by the simulated method of moments."""
+    return _stage_tables("estimate", job, options)
+
+
+def infer(job: JobSource, **options: Unpack[_ArrayOptions]) -> dict[str, pd.DataFrame]:
+    """Compute standard errors, the over-identification test and sensitivity."""
+    return _stage_tables("infer", job, options)
+
+
+def sweep(job: JobSource, **options: Unpack[_ArrayOptions]) -> dict[str, pd.DataFrame]:
+    """Compute the moments and the objective over parameter values."""
+    return _stage_tables("sweep", job, options)
+
+
+def compare(job: JobSource, **options: Unpack[_ArrayOptions]) -> dict[str, pd.DataFrame]:
+    """Set contracts or economies side by side, with welfare."""
+    return _stage_tables("compare", job, options)
+
+
+def optimize(job: JobSource, **options: Unpack[_ArrayOptions]) -> dict[str, pd.DataFrame]:
+    """Find the best budget-neutral contract of each family."""
+    return _stage_tables("optimize", job, options)
 
 
 def verify(job: JobSource, **options: Unpack[_Options]) -> dict[str, pd.DataFrame]:
@@ -78,6 +137,19 @@ def report(job: JobSource, **options: Unpack[_Options]) -> Path:
     with open_run(job, **options) as runner:
         runner.ensure("report")
         return runner.plan.folder.path / PAGE
+
+
+def submit(
+    job: JobSource,
+    *,
+    cluster: str | os.PathLike[str],
+    dry_run: bool = False,
+    out: str | os.PathLike[str] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    quiet: bool = False,
+) -> pd.DataFrame:
+    """Submit what the job still lacks as dependent SLURM jobs, and return a row for each."""
+    return submission.submit(make_plan(job, out, overrides), cluster, dry_run=dry_run, quiet=quiet)
 
 
 def status(

@@ -6,7 +6,7 @@ import time
 
 import click
 
-from hpcmodels.cli import data, setup, stages
+from hpcmodels.cli import cluster, data, setup, stages
 from hpcmodels.errors import HpcmodelsError
 from hpcmodels.parallel.launcher import announced
 
@@ -22,7 +22,7 @@ def hpcmodels() -> None:
     """
 
 
-for command in (*stages.COMMANDS, *setup.COMMANDS, data.data):
+for command in (*stages.COMMANDS, *cluster.COMMANDS, *setup.COMMANDS, data.data):
     hpcmodels.add_command(command)
 
 

@@ -53,3 +53,14 @@ run_options = _all_of(
     team_options,
     click.option("--repair", is_flag=True, help="Redo the damaged parts of a store."),
 )
+
+array_options = _all_of(
+    run_options,
+    click.option("--task", type=int, metavar="I", help="Do only share I, counting from 1."),
+    click.option(
+        "--tasks",
+        type=int,
+        metavar="N",
+        help="The number of shares. Under sbatch --array, both come from SLURM.",
+    ),
+)

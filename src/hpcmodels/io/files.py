@@ -2,10 +2,8 @@
 
 import contextlib
 import errno
-import fcntl
 import json
 import os
-import platform
 import shutil
 import uuid
 from collections.abc import Iterator
@@ -41,10 +39,14 @@ def sync(path: Path) -> None:
         os.close(descriptor)
 
 
+def _draft_of(path: Path) -> Path:
+    return path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}{DRAFT_SUFFIX}")
+
+
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a draft to write, which takes the place of `path` once it is whole and on disk."""
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}{DRAFT_SUFFIX}")
+    draft = _draft_of(path)
     with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
@@ -58,6 +60,17 @@ def replacing(path: Path) -> Iterator[Path]:
 def write_bytes(path: Path, content: bytes | memoryview) -> None:
     with replacing(path) as draft:
         draft.write_bytes(content)
+
+
+def create_once(path: Path, content: bytes) -> None:
+    """Write a file unless it exists. Of many processes that try at once, exactly one does."""
+    draft = _draft_of(path)
+    write_bytes(draft, content)
+    with writing(path), contextlib.suppress(FileExistsError):
+        try:
+            os.link(draft, path)  # atomic on NFS too, and needs no locks
+        finally:
+            draft.unlink()
 
 
 def write_json(path: Path, content: Any) -> None:
@@ -88,45 +101,16 @@ def format_bytes(count: float) -> str:
     return f"{count:,.1f} {unit}"
 
 
-def require_space(folder: Path, needed: int, purpose: str) -> None:
-    free = shutil.disk_usage(folder).free
+def require_space(folder: Path, needed: int, purpose: str, file_count: int = 0) -> None:
+    folder = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    free, inodes = shutil.disk_usage(folder).free, os.statvfs(folder)
     if needed > free:
-        raise HpcmodelsError(
-            f"not enough disk space: {purpose} would take {format_bytes(needed)}, and {folder} has "
-            f"{format_bytes(free)} free. Finished results are kept. Free some space, or choose "
-            "another folder with --out."
-        )
-
-
-@contextlib.contextmanager
-def exclusive(lock: Path) -> Iterator[None]:
-    """Be the only writer of the lock's folder. The system frees the lock if we are killed."""
-    with writing(lock):
-        descriptor = os.open(lock, os.O_RDWR | os.O_CREAT, 0o666)
-    try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            holder = lock.read_text(errors="replace").strip() or "just started"
-            raise InputError(
-                f"{lock.parent} is in use by another run ({holder}). Wait for it to end, or "
-                "choose another folder with --out."
-            ) from None
-        except OSError as error:  # some cluster file systems are mounted without locks
-            if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
-                raise
-        with contextlib.suppress(OSError):  # the name is a courtesy, and the disk may be full
-            os.ftruncate(descriptor, 0)
-            os.write(descriptor, f"process {os.getpid()} on {platform.node()}".encode())
-        yield
-    finally:
-        os.close(descriptor)
-
-
-def is_locked(lock: Path) -> bool:
-    try:
-        with lock.open("rb") as file:
-            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-    except OSError as error:
-        return isinstance(error, BlockingIOError)
-    return False
+        shortage = f"{format_bytes(needed)}, and {folder} has {format_bytes(free)} free"
+    elif inodes.f_files and file_count > inodes.f_favail:  # some file systems give no count
+        shortage = f"{file_count:,} files, and {folder} has room for {inodes.f_favail:,}"
+    else:
+        return
+    raise HpcmodelsError(
+        f"not enough disk space: {purpose} would take {shortage}. Finished results are kept. "
+        "Free some space, or choose another folder with --out."
+    )

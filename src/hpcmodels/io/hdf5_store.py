@@ -14,7 +14,7 @@ import numpy as np
 
 from hpcmodels.io.files import write_bytes
 from hpcmodels.io.layout import Array, Chunk
-from hpcmodels.io.store import Store, memory_map
+from hpcmodels.io.store import Store, fill_value, memory_map
 
 INDEX = "index.h5"
 # How netCDF-4 marks a dimension that has no labels.
@@ -54,6 +54,7 @@ class Hdf5Store(Store):
     def _virtual(self, name: str) -> Any:
         variable = self.layout.variables[name]
         virtual = h5py.VirtualLayout(self.layout.shape(name), variable.dtype)
+        virtual.dcpl.set_obj_track_times(False)  # so that equal stores are equal files
         for chunk, unit in self._unit_of.items():
             if chunk[0] == name:
                 region, shape = self.layout.region(chunk), self.layout.chunk_shape(name)
@@ -75,9 +76,7 @@ class Hdf5Store(Store):
                 else:
                     file.create_dataset(dim, (size,), "f4").make_scale(f"{_UNLABELLED}{size:10}")
             for name, variable in layout.variables.items():
-                fill = (
-                    np.nan if np.dtype(variable.dtype).kind == "f" else np.iinfo(variable.dtype).min
-                )
+                fill = fill_value(variable.dtype)
                 file.create_virtual_dataset(name, self._virtual(name), fillvalue=fill)
                 file[name].attrs["long_name"] = variable.description
             extra = {name: c.dims for name, c in layout.coordinates.items() if c.dims != (name,)}

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from hpcmodels.errors import InputError
-from hpcmodels.io.files import read_record, write_json
+from hpcmodels.io.files import DRAFT_SUFFIX, read_record, write_json, writing
 from hpcmodels.io.layout import Array, Chunk, Layout
 
 RECORDS = "_complete"
@@ -43,6 +43,14 @@ def _most_maps() -> int:
             )
         soft = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
     return soft // 2 if 0 <= soft < 4096 else 2048
+
+
+def fill_value(dtype: str) -> Any:
+    """What other programs read in place of a chunk that has been lost. It is never zero."""
+    kind = np.dtype(dtype).kind
+    if kind not in "iu":
+        return np.nan if kind == "f" else None
+    return np.iinfo(dtype).min if kind == "i" else np.iinfo(dtype).max
 
 
 def memory_map(path: Path, dtype: str, shape: tuple[int, ...], offset: int = 0) -> Array:
@@ -104,8 +112,22 @@ class Store(abc.ABC):
         """All that a complete store has a record of."""
         return [*self.layout.units, "index"]
 
-    def finished(self) -> list[str]:
-        return [unit for unit in self.layout.units if self._record(unit)]
+    def finished(self, among: Iterable[str] | None = None) -> list[str]:
+        return list(filter(self._record, self.layout.units if among is None else among))
+
+    def attempted(self) -> list[str]:
+        """The units that have a record, be it sound, unreadable or from another job."""
+        return [unit for unit in self.layout.units if self._record_path(unit).exists()]
+
+    def bytes_of(self, units: Iterable[str]) -> int:
+        return sum(self.layout.unit_bytes(unit, compressed=self.compress) for unit in units)
+
+    def files_of(self, units: Iterable[str]) -> int:
+        """How many files these units take, with their records."""
+        return sum(
+            1 + len({self._file_of(unit, chunk) for chunk in self.layout.units[unit]})
+            for unit in units
+        )
 
     def write(self, unit: str, chunks: Mapping[Chunk, Array]) -> None:
         for name, *position in self.layout.units[unit]:
@@ -124,6 +146,12 @@ class Store(abc.ABC):
     def forget(self, units: Iterable[str]) -> None:
         for unit in units:
             self._record_path(unit).unlink(missing_ok=True)
+
+    def remove_drafts(self) -> None:
+        """Delete what killed writers have left. Nobody else may be writing."""
+        with writing(self.path):
+            for draft in self.path.rglob(f".*{DRAFT_SUFFIX}"):
+                draft.unlink()
 
     def fault(self, unit: str) -> str | None:
         """What is wrong with a unit that should be complete, if anything."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from hpcmodels.io.files import write_bytes, write_json
 from hpcmodels.io.layout import Array, Chunk
-from hpcmodels.io.store import RECORDS, Store, memory_map
+from hpcmodels.io.store import RECORDS, Store, fill_value, memory_map
 
 
 class ZarrStore(Store):
@@ -77,7 +77,7 @@ class ZarrStore(Store):
                 dtype=variable.dtype,
                 filters=codecs[:-1] or None,
                 compressors=codecs[-1:] or None,
-                fill_value=np.nan if np.dtype(variable.dtype).kind == "f" else None,
+                fill_value=fill_value(variable.dtype),
                 attributes={
                     "_ARRAY_DIMENSIONS": list(variable.dims),
                     "long_name": variable.description,
@@ -94,4 +94,4 @@ class ZarrStore(Store):
     def to_xarray(self) -> Any:
         import xarray
 
-        return xarray.open_dataset(self.path, engine="zarr")
+        return xarray.open_dataset(self.path, engine="zarr", mask_and_scale=False)

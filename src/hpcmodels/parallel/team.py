@@ -167,7 +167,8 @@ class Team:
         if self.size <= self.ranks_per_task:
             results = []
             for task in range(count):
-                results.append(work(task, self))
+                # Through JSON here too, or a tuple would turn into a list only on more ranks.
+                results.append(json.loads(json.dumps(work(task, self))))
                 progress(task + 1, count)
             return results
         members = self._communicator.Split(self.rank // self.ranks_per_task, self.rank)

@@ -20,6 +20,7 @@ Check = tuple[str, str, str]
 # These run in a child, so that a library which aborts cannot take the checks with it.
 _LIBRARY = "from hpcmodels.parallel.team import *; print(mpi_library(load_mpi(start=False)))"
 _SIZE = "from mpi4py import MPI; print(MPI.COMM_WORLD.size)"
+_SLURM_HOMES = ("/etc/slurm", "/etc/slurm-llnl", "/run/slurm/conf")
 
 
 def _output(*command: str) -> tuple[bool, str]:
@@ -89,14 +90,21 @@ def _checks(team: Team) -> Iterator[Check]:
             "absent",
             "every run compiles; set NUMBA_CACHE_DIR to a writable folder",
         )
-    if shutil.which("sbatch") is None:
-        yield "SLURM", "absent", "no sbatch on PATH; only clusters need it"
-    else:
-        inside = (
-            f"; inside job {os.environ['SLURM_JOB_ID']}" if "SLURM_JOB_ID" in os.environ else ""
-        )
-        works, text = _output("sbatch", "--version")
-        yield "SLURM", "ok" if works else "absent", text + inside
+    yield _slurm()
+
+
+def _slurm() -> Check:
+    sbatch = shutil.which("sbatch")
+    if sbatch is None:
+        return "SLURM", "absent", "no sbatch on PATH; only clusters need it"
+    # Without a configuration, even `sbatch --version` searches the network for a controller.
+    named = os.environ.get("SLURM_CONF") or os.environ.get("SLURM_CONF_SERVER")
+    homes = (Path(sbatch).resolve().parents[1] / "etc", *map(Path, _SLURM_HOMES))
+    if not (named or any((home / "slurm.conf").exists() for home in homes)):
+        return "SLURM", "absent", f"{sbatch} is installed, but no slurm.conf was found"
+    inside = f"; inside job {os.environ['SLURM_JOB_ID']}" if "SLURM_JOB_ID" in os.environ else ""
+    works, text = _output("sbatch", "--version")
+    return "SLURM", "ok" if works else "absent", text + inside
 
 
 def diagnose() -> pd.DataFrame:

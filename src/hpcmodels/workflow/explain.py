@@ -1,4 +1,4 @@
-"""One sentence for the first thing that is wrong with a job's settings."""
+"""One sentence for the first thing that is wrong with a job or a cluster profile."""
 
 import typing
 from collections.abc import Iterator
@@ -6,7 +6,6 @@ from typing import Any
 
 import pydantic
 
-from hpcmodels.models.protocol import Model
 from hpcmodels.models.settings import TableFile, suggestion
 
 _KINDS = {
@@ -54,18 +53,24 @@ def _range(field: Any) -> str:
     )
 
 
-def explain(error: pydantic.ValidationError, model: Model) -> str:
+def explain(
+    error: pydantic.ValidationError,
+    root: type[pydantic.BaseModel],
+    owner: str,
+    also: tuple[str, ...] = (),
+) -> str:
+    """`owner` says whose settings `root` holds; `also` names keys that may stand beside them."""
     # A misspelt key also shows up as a missing one, and the spelling is the better clue.
     first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
     location, kind = first["loc"], first["type"]
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location)[1:]
-    fields = _parent(model.settings, location).model_fields
+    fields = _parent(root, location).model_fields
     if kind == "extra_forbidden":
         name = str(location[-1])
-        elsewhere = [known for known in _dotted_keys(model.settings) if known.endswith(f".{name}")]
-        near = [*fields, *(("model", "stages") if len(location) == 1 else ())]
+        elsewhere = [known for known in _dotted_keys(root) if known.endswith(f".{name}")]
+        near = [*fields, *(also if len(location) == 1 else ())]
         hint = f'Did you mean "{elsewhere[0]}"?' if elsewhere else suggestion(name, near)
-        return f"{key} is not a setting of the {model.name} model. {hint}"
+        return f"{key} is not a setting of {owner}. {hint}"
     if kind == "missing":
         return f"{key} is missing."
     if kind == "value_error":

@@ -12,6 +12,7 @@ from typing import Any
 
 from hpcmodels.errors import InputError
 from hpcmodels.io import files
+from hpcmodels.io.locks import is_locked, locked
 from hpcmodels.io.store import checksum
 
 FORMAT_VERSION = 1
@@ -21,6 +22,7 @@ _OURS = (
     "work",
     "journals",
     "superseded",
+    "slurm/job.toml",
     "tables",
     "figures",
     "report.html",
@@ -42,6 +44,7 @@ class RunFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.lock = path / ".lock"
+        self._task_locks = path / ".task-locks"
 
     def manifest(self) -> dict[str, Any] | None:
         path = self.path / MANIFEST
@@ -63,26 +66,53 @@ class RunFolder:
         """Refuse a folder in which we could overwrite what is not ours."""
         if self.path.exists() and not self.path.is_dir():
             raise InputError(f"{self.path} is a file, not a folder. Choose another with --out.")
+        # Listed first, because another task may be creating the run folder as we look.
+        clashes = [found for pattern in _OURS for found in self.path.glob(pattern)]
         manifest = self.manifest()
         if manifest and manifest["model"] != model:
             raise InputError(
                 f"{self.path} holds a run of the {manifest['model']} model. Choose another folder "
                 "with --out."
             )
-        if not manifest and not self.lock.exists():
-            for clash in (found for pattern in _OURS for found in self.path.glob(pattern)):
-                raise InputError(
-                    f"{self.path} is not a run folder, and a run could overwrite {clash}. Choose "
-                    "another folder with --out."
-                )
+        if clashes and not manifest and not self.lock.exists():
+            raise InputError(
+                f"{self.path} is not a run folder, and a run could overwrite {clashes[0]}. Choose "
+                "another folder with --out."
+            )
+
+    def _in_use(self, holder: str) -> InputError:
+        return InputError(
+            f"{self.path} is in use by another run ({holder}). Wait for it to end, or choose "
+            "another folder with --out."
+        )
 
     @contextlib.contextmanager
-    def held(self, model: str) -> Iterator[None]:
+    def held(self, model: str, *, shared: bool = False) -> Iterator[None]:
+        """Be the folder's only writer, or share it with array tasks, which publish nothing."""
         self.check(model)
         with files.writing(self.path):
             self.path.mkdir(parents=True, exist_ok=True)
-        with files.exclusive(self.lock):
+        with locked(self.lock, shared=shared) as holder:
+            if holder:
+                raise self._in_use(holder)
+            if not shared:
+                with files.writing(self._task_locks):
+                    files.remove(self._task_locks)
             yield
+
+    @contextlib.contextmanager
+    def held_by_task(self, stage: str, purpose: str, number: int) -> Iterator[None]:
+        """Be the only copy of a task, beside tasks of its stage that have the same purpose."""
+        with locked(self._task_locks / stage / purpose / str(number)) as holder:
+            if holder:
+                raise self._in_use(f"task {number} of {stage} is running as {holder}")
+            for other in (self._task_locks / stage).iterdir():
+                if other.name != purpose and any(map(is_locked, other.iterdir())):
+                    raise self._in_use(f"a {stage} array with other settings or of another size")
+            yield
+
+    def has_running_tasks(self, stage: str) -> bool:
+        return any(map(is_locked, (self._task_locks / stage).glob("*/*")))
 
     def describe(self, model: str, job: Mapping[str, Any], job_hash: str) -> None:
         manifest = {"format_version": FORMAT_VERSION, "model": model, "job_hash": job_hash}

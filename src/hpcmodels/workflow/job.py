@@ -21,6 +21,16 @@ from hpcmodels.workflow.folder import RunFolder
 from hpcmodels.workflow.registry import find_model, installed_models
 
 MOST_JOB_BYTES = 1_000_000
+_HAVE_COMMANDS = (
+    "solve",
+    "simulate",
+    "estimate",
+    "infer",
+    "compare",
+    "optimize",
+    "sweep",
+    "verify",
+)
 JobSource = str | os.PathLike[str]
 
 
@@ -41,6 +51,10 @@ class Job:
         """The resolved job: a job file that leaves nothing to a default or to another file."""
         settings = self.settings.model_dump(mode="json", exclude_none=True)
         return {"model": self.reference, "stages": list(self.stages), **settings}
+
+    @property
+    def hash(self) -> str:
+        return digest(self.document)
 
     def values(self, reads: Reads, without: Iterable[str] = ()) -> dict[str, Any]:
         """Some settings by dotted key, leaving out those at their defaults.
@@ -77,6 +91,22 @@ def _parse_value(text: str) -> Any:
         return text
 
 
+def toml_value(value: object) -> str:
+    if isinstance(value, dict):
+        pairs = (f"{json.dumps(k)} = {toml_value(v)}" for k, v in value.items() if v is not None)
+        return "{ " + ", ".join(pairs) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(toml_value, value)) + "]"
+    return json.dumps(value, ensure_ascii=False)
+
+
+def format_assignment(key: str, value: Any) -> str:
+    """The reverse of `parse_assignment`."""
+    plain: dict[str, Any] = {}
+    assign(plain, "value", value)
+    return f"{key}={toml_value(plain['value'])}"
+
+
 def _read(source: JobSource) -> tuple[dict[str, Any], Path, Path]:
     """The job's document, the folder that its paths start from, and its default run folder."""
     path, names = Path(source), installed_models()
@@ -102,6 +132,11 @@ def stages_of(model: Model) -> list[str]:
     """All stages, in the order in which they can run."""
     first = [name for name, study in model.studies.items() if study.provides]
     return [*first, "solve", *(name for name in model.studies if name not in first), "report"]
+
+
+def stage_command(stage: str) -> tuple[str, ...]:
+    """The command that runs one stage, and the options that it needs after JOB."""
+    return (stage,) if stage in _HAVE_COMMANDS else ("run", "--stage", stage)
 
 
 def load_job(source: JobSource, overrides: Mapping[str, Any] | None = None) -> Job:
@@ -132,7 +167,8 @@ def load_job(source: JobSource, overrides: Mapping[str, Any] | None = None) -> J
     try:
         settings = model.settings.model_validate(document, context=context)
     except pydantic.ValidationError as error:
-        raise InputError(f"{source}: {explain(error, model)}") from None
+        reason = explain(error, model.settings, f"the {model.name} model", ("model", "stages"))
+        raise InputError(f"{source}: {reason}") from None
     return Job(model, reference, settings, tuple(stages), default_folder)
 
 

@@ -1,5 +1,7 @@
-"""What each stage of a job depends on, and what its run folder holds. Nothing here writes."""
+"""What each stage of a job depends on, and what its run folder holds. No result is written here."""
 
+import shlex
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +14,35 @@ from hpcmodels.models.engine import Problem
 from hpcmodels.models.settings import Settings, with_overrides
 from hpcmodels.report.tables import from_csv
 from hpcmodels.workflow.folder import RunFolder
-from hpcmodels.workflow.job import Job, digest, stages_of
+from hpcmodels.workflow.job import Job, digest, stage_command, stages_of
 
 
 class Plan:
-    def __init__(self, job: Job, folder: RunFolder) -> None:
+    def __init__(self, job: Job, folder: RunFolder, arguments: Sequence[str] = ()) -> None:
+        """`arguments` name this job and folder on the command line."""
         self.job, self.model, self.folder = job, job.model, folder
+        self._arguments = arguments or [str(folder.path)]
         self._problem: tuple[Settings, Problem] | None = None
+
+    def command(self, stage: str, options: str = "") -> str:
+        """What to type to run one stage of this job."""
+        name, *more = stage_command(stage)
+        return f"{shlex.join(['hpcmodels', name, *self._arguments, *more])} {options}".rstrip()
+
+    def describe(self) -> None:
+        self.folder.describe(self.model.name, self.job.document, self.job.hash)
+
+    def sequence(self) -> list[str]:
+        """The stages that come before the report, each after all that it needs."""
+
+        def with_inputs(stage: str) -> Iterator[str]:
+            study = self.model.studies.get(stage)
+            for earlier in self.upstream(stage) + ["solve"] * bool(study and study.uses_policies):
+                yield from with_inputs(earlier)
+            yield stage
+
+        listed = (stage for stage in stages_of(self.model)[:-1] if stage in self.job.stages)
+        return list(dict.fromkeys(name for stage in listed for name in with_inputs(stage)))
 
     def upstream(self, stage: str) -> list[str]:
         """The studies that come before a stage: those that it needs, and the providers in use."""
@@ -68,9 +92,12 @@ class Plan:
         record = self.folder.record(stage)
         return record is not None and record["fingerprint"] == self.fingerprint(stage)
 
-    def journal(self, stage: str, name: str) -> Journal:
+    def journals(self, stage: str) -> Path:
         """Journals outlive a stage's results, so going back to earlier settings costs little."""
-        return Journal(self.folder.path / "journals" / f"{stage}-{self.fingerprint(stage)}" / name)
+        return self.folder.path / "journals" / f"{stage}-{self.fingerprint(stage)}"
+
+    def journal(self, stage: str, name: str) -> Journal:
+        return Journal(self.journals(stage) / name)
 
     def is_fresh(self, stage: str) -> bool:
         return self.folder.is_fresh(stage, self.fingerprint(stage))

@@ -7,7 +7,6 @@ from hpcmodels.io.layout import Arrays
 from hpcmodels.report.content import Chapter, Table
 from hpcmodels.report.page import report_files
 from hpcmodels.workflow.folder import package_versions
-from hpcmodels.workflow.job import digest
 from hpcmodels.workflow.plan import Plan
 
 
@@ -43,7 +42,7 @@ def build_report(plan: Plan, policies: Arrays | None) -> dict[str, bytes]:
         _timings(plan, stages),
     ]
     subtitle = (
-        f"Run {plan.folder.path.resolve().name}, job {digest(job.document)}, "
+        f"Run {plan.folder.path.resolve().name}, job {job.hash}, "
         f"hpcmodels {package_versions().get('hpcmodels', '')}"
     )
     return report_files(plan.model.title, subtitle, chapters, tomli_w.dumps(job.document))

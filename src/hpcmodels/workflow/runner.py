@@ -2,8 +2,6 @@
 
 import contextlib
 import os
-import resource
-import sys
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -14,25 +12,51 @@ from hpcmodels.io import files
 from hpcmodels.io.store import Store, checksum
 from hpcmodels.parallel.team import Team, assemble
 from hpcmodels.report.tables import to_csv
-from hpcmodels.workflow import stores
+from hpcmodels.workflow import pieces, stores
+from hpcmodels.workflow.costs import Clock, with_tasks
+from hpcmodels.workflow.division import Division
 from hpcmodels.workflow.engine import FolderEngine
 from hpcmodels.workflow.folder import RunFolder, package_versions
-from hpcmodels.workflow.job import JobSource, digest, load_job, require_stage, stages_of
+from hpcmodels.workflow.job import JobSource, format_assignment, load_job, require_stage, stages_of
 from hpcmodels.workflow.plan import Plan
 from hpcmodels.workflow.progress import Display
 from hpcmodels.workflow.reporting import build_report
+from hpcmodels.workflow.slurm import ledger
+
+_LARGE_BYTES = 100_000_000
 
 
 class Runner:
-    def __init__(self, plan: Plan, team: Team, display: Display, *, repair: bool) -> None:
-        self.plan, self.team, self.display = plan, team, display
+    def __init__(
+        self,
+        plan: Plan,
+        team: Team,
+        display: Display,
+        resources: contextlib.ExitStack,
+        *,
+        repair: bool,
+    ) -> None:
+        self.plan, self.team, self.display, self.resources = plan, team, display, resources
         self._repair = repair
         self._ensured: set[str] = set()
         self._warm = False
-        self._started = (0.0, 0.0)
+        self._clock = Clock()
 
-    def ensure(self, stage: str) -> None:
-        """Bring a stage, and first all that it needs, up to date."""
+    def hold(self, *, shared: bool = False) -> None:
+        """Hold the folder against other runs, until this one is over."""
+
+        def claim() -> None:
+            self.resources.enter_context(self.plan.folder.held(self.plan.model.name, shared=shared))
+            if self.plan.folder.manifest() is None:
+                self.plan.describe()
+
+        self.team.by_leader(claim)
+
+    def ensure(self, stage: str, *, asked: bool = False) -> None:
+        """Bring a stage, and first all that it needs, up to date.
+
+        What an array has left undone may be hours of work, and is done here only if `asked`.
+        """
         if stage in self._ensured:
             return
         with self.team.together():
@@ -42,11 +66,33 @@ class Runner:
         else:
             for earlier in self.team.by_leader(lambda: self.plan.upstream(stage)):
                 self.ensure(earlier)
-            if stage == "solve":
-                self._solve()
-            else:
+            if not (asked or self._repair) and self._awaits_merge(stage):
+                self.merge(stage)
+            if stage != "solve":
                 self._study(stage)
+            elif stage not in self._ensured:
+                self._solve()
         self._ensured.add(stage)
+
+    def _awaits_merge(self, stage: str) -> bool:
+        roster = pieces.roster(self.plan, stage)
+        return self.team.by_leader(lambda: bool(roster.division())) and not self._is_fresh(stage)
+
+    def merge(self, stage: str) -> None:
+        """Check an array's results. Those of a solve become the policies."""
+        plan, team = self.plan, self.team
+        if self._is_fresh(stage):
+            self.ensure(stage)
+            return
+        self._clock = Clock()
+        division = pieces.roster(plan, stage).division() or ledger.division(plan, stage)
+        pieces.require_whole(plan, stage, division or Division.of(1), team)
+        if stage == "solve":
+            store = plan.policies(published=False)
+            team.by_leader(store.remove_drafts)
+            team.by_leader(store.index)
+            self._publish(stage, {}, [store.path.name])
+            self._ensured.add(stage)
 
     @property
     def policies(self) -> Store:
@@ -63,15 +109,17 @@ class Runner:
         if self._is_fresh("solve"):
             published = plan.policies()
             if not self._repair:
-                stores.require_sound(published, team)
+                stores.require_sound(published, team, plan.command("solve", "--repair"))
             if not (self._repair and stores.faults(published, published.parts, team)):
                 self.display.say("solve: up to date")
                 return
             team.by_leader(lambda: plan.folder.reopen("solve", plan.fingerprint("solve")))
         store = plan.policies(published=False)
+        if store.bytes_of(store.layout.units) >= _LARGE_BYTES:
+            self.display.say(f"solve: {stores.size_of(store)}")
         if done := stores.resume(store, team, "the policies"):
             self.display.say(f"solve: resuming with {done} of {len(store.layout.units)} units done")
-        self._start()
+        self.start()
         problem.solve(store, team, self.display.progress("solve"))
         team.by_leader(store.index)
         self._publish("solve", {}, [store.path.name])
@@ -82,7 +130,7 @@ class Runner:
         if self._is_fresh(stage):
             self.display.say(f"{stage}: up to date")
         else:
-            self._start()
+            self.start()
             engine = FolderEngine(self.team, plan, stage, self.display)
             findings = study.run(plan.settings(stage), policies, engine)
             contents = {
@@ -110,12 +158,12 @@ class Runner:
             self.display.say("report: up to date")
             return
         policies = self.policies if self._is_fresh("solve") else None
-        self._started = (time.perf_counter(), time.process_time())
+        self._clock = Clock()
         with self.team.together():
             contents = build_report(plan, policies) if self.team.leads else {}
         self._publish("report", contents)
 
-    def _start(self) -> None:
+    def start(self) -> None:
         """Compile on rank 0, so that the others find the cache warm, and then start the clocks."""
         if not self._warm:
             self._warm, began = True, time.perf_counter()
@@ -123,20 +171,10 @@ class Runner:
             self.team.by_leader(self.plan.model.warm_up)
             if (seconds := time.perf_counter() - began) > 3:
                 self.display.say(f"compile: done in {seconds:.0f} s, and kept for later runs")
-        self._started = (time.perf_counter(), time.process_time())
+        self._clock = Clock()
 
-    def _cost(self) -> dict[str, Any]:
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-            1 if sys.platform == "darwin" else 1024
-        )
-        used = self.team.collect([time.process_time() - self._started[1], peak])
-        return {
-            "seconds": time.perf_counter() - self._started[0],
-            "cpu_seconds": sum(cpu for cpu, _ in used),
-            "ranks": self.team.size,
-            "threads": self.team.threads,
-            "peak_bytes": max(peak for _, peak in used),
-        }
+    def cost(self) -> dict[str, Any]:
+        return self._clock.cost(self.team)
 
     def _publish(
         self,
@@ -145,7 +183,7 @@ class Runner:
         store_names: Sequence[str] = (),
         **notes: Any,
     ) -> None:
-        plan, cost = self.plan, self._cost()
+        plan, cost = self.plan, self.cost()
 
         def commit() -> None:
             workspace = plan.workspace(stage)
@@ -156,10 +194,10 @@ class Runner:
                 "files": {name: checksum(workspace / name) for name in contents},
                 "stores": list(store_names),
                 **notes,
-                "cost": cost,
+                "cost": with_tasks(cost, pieces.costs(plan, stage).entries().values()),
                 "versions": package_versions(),
             }
-            _describe(plan)
+            plan.describe()
             stale = plan.stale_stages()
             if others := [name for name in stale if name not in (stage, "report")]:
                 self.display.say(
@@ -173,19 +211,19 @@ class Runner:
         self.display.say(f"{stage}: done in {cost['seconds']:.1f} s")
 
 
-def _describe(plan: Plan) -> None:
-    plan.folder.describe(plan.model.name, plan.job.document, digest(plan.job.document))
-
-
 def make_plan(
     job: JobSource, out: str | os.PathLike[str] | None, overrides: Mapping[str, Any] | None
 ) -> Plan:
     loaded = load_job(job, overrides)
-    return Plan(loaded, RunFolder(Path(out).expanduser() if out else loaded.default_folder))
+    arguments = [os.fspath(job), *(("--out", os.fspath(out)) if out else ())]
+    for assignment in (overrides or {}).items():
+        arguments += ["--set", format_assignment(*assignment)]
+    folder = RunFolder(Path(out).expanduser() if out else loaded.default_folder)
+    return Plan(loaded, folder, arguments)
 
 
 @contextlib.contextmanager
-def open_run(
+def join_run(
     job: JobSource,
     *,
     out: str | os.PathLike[str] | None = None,
@@ -195,17 +233,18 @@ def open_run(
     repair: bool = False,
     quiet: bool = False,
 ) -> Iterator[Runner]:
-    """Join the team, read the job, and hold its folder against other runs."""
+    """Join the team and read the job."""
     with assemble(threads, ranks_per_task) as team, contextlib.ExitStack() as stack:
         with team.together():
             plan = make_plan(job, out, overrides)
-
-        def claim() -> None:
-            stack.enter_context(plan.folder.held(plan.model.name))
-            if plan.folder.manifest() is None:
-                _describe(plan)
-
-        team.by_leader(claim)
         display = stack.enter_context(contextlib.closing(Display(active=team.leads and not quiet)))
-        yield Runner(plan, team, display, repair=repair)
+        yield Runner(plan, team, display, stack, repair=repair)
         team.collect(None)  # the folder stays held until every rank has read its results
+
+
+@contextlib.contextmanager
+def open_run(job: JobSource, **options: Any) -> Iterator[Runner]:
+    """Join the team, read the job, and hold its folder against other runs."""
+    with join_run(job, **options) as runner:
+        runner.hold()
+        yield runner

@@ -1,6 +1,5 @@
 """A commented job file, written from a model's own settings so that it cannot fall behind them."""
 
-import json
 import typing
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,7 +10,7 @@ from hpcmodels.errors import InputError
 from hpcmodels.io.files import write_bytes
 from hpcmodels.models.settings import TableFile
 from hpcmodels.workflow.explain import section_in
-from hpcmodels.workflow.job import stages_of
+from hpcmodels.workflow.job import stages_of, toml_value
 from hpcmodels.workflow.registry import find_model, installed_models
 
 
@@ -34,18 +33,9 @@ def _section(name: str, values: pydantic.BaseModel) -> Iterator[str]:
                 yield _commented(f"# {key} =", field.description)
         else:
             plain = values.model_dump(mode="json", include={key})[key]
-            yield _commented(f"{key} = {_toml(plain)}", field.description)
+            yield _commented(f"{key} = {toml_value(plain)}", field.description)
     for key, value in inner.items():
         yield from _section(key, value)
-
-
-def _toml(value: object) -> str:
-    if isinstance(value, dict):
-        pairs = (f"{json.dumps(k)} = {_toml(v)}" for k, v in value.items() if v is not None)
-        return "{ " + ", ".join(pairs) + " }"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_toml, value)) + "]"
-    return json.dumps(value)
 
 
 def write_job(name: str, model_name: str | None) -> Path:
@@ -57,9 +47,9 @@ def write_job(name: str, model_name: str | None) -> Path:
     )
     lines = [
         f"# {model.title}. Every value is the default: change or delete any of them.",
-        f"model = {_toml(reference)}",
+        f"model = {toml_value(reference)}",
         _commented(
-            f"stages = {_toml(list(model.stages))}", f"any of: {', '.join(stages_of(model))}"
+            f"stages = {toml_value(list(model.stages))}", f"any of: {', '.join(stages_of(model))}"
         ),
         *_section("", model.settings()),
     ]

@@ -1,0 +1,18 @@
+#!/bin/bash
+# One stage as a job array. The arguments are those of hpcmodels:
+#
+#   sbatch hpc/slurm/array.sbatch solve scarring
+#   sbatch --array=1-20 --ntasks=4 hpc/slurm/array.sbatch estimate jobs/mine.toml
+#   sbatch --array=17,18,64 hpc/slurm/array.sbatch solve scarring      (redo three tasks)
+#
+# Submit it from a shell in which hpcmodels is on PATH.
+#SBATCH --job-name=hpcmodels-array
+#SBATCH --array=1-101
+#SBATCH --ntasks=1
+#SBATCH --time=1:00:00
+#SBATCH --output=hpcmodels-%A_%a.log
+#SBATCH --open-mode=append
+#SBATCH --requeue
+set -e
+[ "${SLURM_NTASKS:-1}" -gt 1 ] || exec hpcmodels "$@"
+exec mpiexec -n "$SLURM_NTASKS" hpcmodels "$@"

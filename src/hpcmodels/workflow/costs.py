@@ -1,0 +1,42 @@
+"""The time and memory that a stage takes."""
+
+import resource
+import sys
+import time
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from hpcmodels.parallel.team import Team
+
+Cost = dict[str, Any]
+
+
+class Clock:
+    def __init__(self) -> None:
+        self._wall, self._cpu = time.perf_counter(), time.process_time()
+
+    def cost(self, team: Team) -> Cost:
+        """What the team has used since each rank made its clock."""
+        unit = 1 if sys.platform == "darwin" else 1024
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+        used = team.collect([time.process_time() - self._cpu, peak])
+        return {
+            "seconds": time.perf_counter() - self._wall,
+            "cpu_seconds": sum(cpu for cpu, _ in used),
+            "ranks": team.size,
+            "threads": team.threads,
+            "peak_bytes": max(peak for _, peak in used),
+        }
+
+
+def with_tasks(own: Cost, tasks: Collection[Mapping[str, Any]]) -> Cost:
+    """A stage's cost with that of the array tasks before it, as if they had all run at once."""
+    if not tasks:
+        return own
+    return {
+        "seconds": own["seconds"] + max(task["seconds"] for task in tasks),
+        "cpu_seconds": sum(part["cpu_seconds"] for part in (own, *tasks)),
+        "ranks": max(own["ranks"], sum(task["ranks"] for task in tasks)),
+        "threads": max(part["threads"] for part in (own, *tasks)),
+        "peak_bytes": max(part["peak_bytes"] for part in (own, *tasks)),
+    }
