@@ -1,10 +1,17 @@
-"""What the benchmarks share: CPU clocks, and the yardstick that makes machines comparable."""
+"""What the benchmarks share: CPU clocks, the yardstick, and rows for the performance page."""
 
 import argparse
 import importlib.util
+import json
+import os
+import shutil
 import statistics
+import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 
@@ -37,3 +44,56 @@ def cpu_time(work: Callable[[], Any]) -> tuple[float, Any]:
     start = time.process_time()
     result = work()
     return time.process_time() - start, result
+
+
+def row(what: str, measured: str, target: str = "") -> None:
+    """Print one line of the performance page."""
+    print(f"| {what} | {measured} | {target} |", flush=True)
+
+
+def costs(*arguments: str, ranks: int = 1, threads: int = 1) -> dict[str, dict]:
+    """What each stage of `hpcmodels ARGUMENTS` cost in a new folder, by its own record."""
+    mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
+    launcher = [mpiexec, "-n", str(ranks)] if ranks > 1 else []
+    with tempfile.TemporaryDirectory() as out:
+        command = [*launcher, sys.executable, "-m", "hpcmodels", *arguments]
+        subprocess.run(
+            [*command, "--out", out, "--threads", str(threads)], check=True, capture_output=True
+        )
+        return {p.stem: json.loads(p.read_text())["cost"] for p in Path(out).glob("stages/*.json")}
+
+
+def total(stages: dict[str, dict], key: str) -> float:
+    return sum(cost[key] for cost in stages.values())
+
+
+def peak(stages: dict[str, dict]) -> str:
+    return f"{max(cost['peak_bytes'] for cost in stages.values()) / 1e6:,.0f} MB"
+
+
+def team_gains(label: str, alone: dict[str, dict], *arguments: str) -> None:
+    """The gain on the clock over `alone`, which is the `costs` of the same command on one core."""
+    for name, shape in (("2 threads", {"threads": 2}), ("2 ranks", {"ranks": 2})):
+        team = costs(*arguments, **shape)
+        gain = total(alone, "seconds") / total(team, "seconds")
+        row(f"{label} on {name}", f"{gain:.2f} times as fast, {peak(team)} for each rank")
+
+
+def compilation(model: str, target: str = "") -> None:
+    code = f"from hpcmodels.models.{model}.model import MODEL; MODEL.warm_up()"
+    with tempfile.TemporaryDirectory() as cache:
+        start = time.perf_counter()
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        subprocess.run([sys.executable, "-c", code], env=environment, check=True)
+    seconds = time.perf_counter() - start
+    row("First-run compilation, with imports", f"{seconds:.0f} s on the clock", target)
+
+
+def run_parts(description: str | None, *parts: Callable[[float], None]) -> None:
+    """A benchmark's command line. Each part is given the standard core-second."""
+    named = {part.__name__: part for part in parts}
+    options = parser(description)
+    options.add_argument("--only", nargs="+", choices=named, default=list(named))
+    arguments = options.parse_args()
+    for name in arguments.only:
+        named[name](standard_second(arguments.yardstick))
