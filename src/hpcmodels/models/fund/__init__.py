@@ -1,0 +1,1 @@
+"""Sovereign default against a Financial Stability Fund. Private."""
