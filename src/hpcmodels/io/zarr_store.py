@@ -26,7 +26,9 @@ class ZarrStore(Store):
         variable = self.layout.variables[name]
         dtype = np.dtype(variable.dtype)
         first = [numcodecs.Delta(dtype.str)] if variable.differenced else []
-        return [*first, numcodecs.Shuffle(dtype.itemsize), numcodecs.Zstd(level=1)]
+        # Grouping bytes helps floats. Runs of small integers compress better, and faster, whole.
+        shuffle = [numcodecs.Shuffle(dtype.itemsize)] if dtype.kind == "f" else []
+        return [*first, *shuffle, numcodecs.Zstd(level=1)]
 
     def _file_of(self, unit: str, chunk: Chunk) -> str:
         name, *position = chunk

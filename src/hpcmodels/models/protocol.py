@@ -26,14 +26,15 @@ class Findings:
         failure: If given, the tables are saved and then the run ends with this message.
         overrides: Settings, by dotted key, for later stages to use. See `Study.provides`.
         warnings: Shown whenever the stage is asked for.
-        files: Other results, by their path in the run folder.
+        files: Other results, by their path in the run folder. A large one can be a function that
+            gives its bytes: rank 0 alone calls these, one at a time and in order.
     """
 
     tables: Tables
     failure: str = ""
     overrides: Mapping[str, Any] = field(default_factory=dict)
     warnings: Sequence[str] = ()
-    files: Mapping[str, bytes] = field(default_factory=dict)
+    files: Mapping[str, bytes | Callable[[], bytes]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

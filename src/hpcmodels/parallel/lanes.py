@@ -16,9 +16,14 @@ def _pick(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
     )
 
 
+def spread(builder: Any, number: Any, vector_type: Any) -> Any:
+    """A vector with `number` in every lane."""
+    one = builder.insert_element(ir.Constant(vector_type, ir.Undefined), number, _INDEX(0))
+    return _pick(builder, one, one, [0] * vector_type.count)
+
+
 def _blend(builder: Any, low: Any, high: Any, weight: Any) -> Any:
-    one = builder.insert_element(ir.Constant(low.type, ir.Undefined), weight, _INDEX(0))
-    weights = _pick(builder, one, one, [0] * low.type.count)
+    weights = spread(builder, weight, low.type)
     step = builder.fmul(weights, builder.fsub(high, low), flags=("contract",))
     return builder.fadd(low, step, flags=("contract",))
 

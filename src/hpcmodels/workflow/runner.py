@@ -3,7 +3,7 @@
 import contextlib
 import os
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -179,7 +179,7 @@ class Runner:
     def _publish(
         self,
         stage: str,
-        contents: Mapping[str, bytes],
+        contents: Mapping[str, bytes | Callable[[], bytes]],
         store_names: Sequence[str] = (),
         **notes: Any,
     ) -> None:
@@ -188,7 +188,7 @@ class Runner:
         def commit() -> None:
             workspace = plan.workspace(stage)
             for name, content in contents.items():
-                files.write_bytes(workspace / name, content)
+                files.write_bytes(workspace / name, content() if callable(content) else content)
             record = {
                 "fingerprint": plan.fingerprint(stage),
                 "files": {name: checksum(workspace / name) for name in contents},

@@ -1,0 +1,131 @@
+"""One case of the model (an education and a variant): its grids, chances and incomes."""
+
+import math
+
+import numpy as np
+
+from hpcmodels.errors import InputError
+from hpcmodels.models.scarring import calibration as fixed
+from hpcmodels.models.scarring.parameters import (
+    Education,
+    EducationName,
+    Grid,
+    Parameters,
+    Settings,
+)
+from hpcmodels.parallel.jit import Array
+from hpcmodels.solve.banded import normal_cells
+
+
+def with_food_stamps(income: Array) -> Array:
+    taper = fixed.FOOD_STAMP_TAPER * np.maximum(income - fixed.FOOD_STAMP_DISREGARD, 0)
+    return np.asarray(income + np.maximum(fixed.FOOD_STAMPS - taper, 0))
+
+
+def pension(earnings: Array) -> Array:
+    parts = [rate * (earnings.clip(low, high) - low) for low, high, rate in fixed.PENSION_BRACKETS]
+    return np.asarray(sum(parts))
+
+
+def cash_nodes(grid: Grid) -> Array:
+    if grid.method == "grid":
+        return np.linspace(grid.cash_min, grid.cash_max, grid.cash)
+    low, high = (x + fixed.EGM_SHIFT for x in fixed.EGM_CASH)
+    return np.geomspace(low, high, grid.egm_cash) - fixed.EGM_SHIFT
+
+
+class Economy:
+    """Incomes that vary are indexed [period - 1, productivity, match]."""
+
+    def __init__(self, settings: Settings, education: EducationName, variant: str) -> None:
+        self.settings, self.education, self.variant = settings, education, variant
+        self.common: Parameters = settings.parameters
+        self.group: Education = getattr(self.common, education)
+        self.method, self.deltas = settings.grid.method, np.array(settings.grid.nodes)
+        self.cash = cash_nodes(settings.grid)
+        nearest = self.cash[np.abs(self.cash - fixed.FIRST_CASH).argmin()]
+        self.first_cash = float(nearest) if self.method == "grid" else fixed.FIRST_CASH
+        self.gross_return = float((1 + self.common.interest_rate) ** 0.25)
+        self.discount = self.common.discount or 1 / self.gross_return
+        self.work_weight = math.exp(self.group.work_disutility * (1 - self.common.risk_aversion))
+        self._set_shocks(settings.grid)
+        self._set_incomes()
+        self._require_choices()
+
+    def _set_shocks(self, grid: Grid) -> None:
+        span, scars = fixed.VARIANTS[self.variant]
+        sd, points = self.group.sd_productivity, getattr(grid, f"{self.variant}_productivity")
+        self.match = np.linspace(-1, 1, grid.match) * fixed.MATCH_SPAN * self.group.sd_match
+        self.offers = normal_cells(self.match, 0, self.group.sd_match)
+        self.productivity = u = np.linspace(-1, 1, points) * span * sd
+        self.shocks = np.array([normal_cells(u, mean, sd) for mean in u])
+        self.moves = (1 - fixed.SHOCK_CHANCE) * np.eye(points) + fixed.SHOCK_CHANCE * self.shocks
+        self.nodes_lost = max(1, round(float(sd / (u[1] - u[0])))) if scars else 0
+        # The authors leave out the last node under the limit. One of theirs lies exactly on it.
+        self.disabled_nodes = int(np.sum(u <= fixed.DISABLED_BELOW * span * sd + 1e-9)) - 1
+
+    def _earnings(self, age: Array | int, luck: Array) -> Array:
+        group = self.group
+        profile = group.wage_level + group.wage_age * age + group.wage_age_squared * age**2
+        return np.asarray(fixed.HOURS * np.exp(profile + luck))
+
+    def _set_incomes(self) -> None:
+        ages = np.array([fixed.age(t) for t in range(1, fixed.LAST_WORKING + 1)])
+        earnings = self._earnings(ages[:, None, None], self.productivity[:, None] + self.match)
+        cap = np.inf if self.common.ui_cap is None else self.common.ui_cap
+        self.working_income = np.maximum(with_food_stamps(earnings) - self.group.work_cost, 1)
+        self.insured_income = with_food_stamps(
+            np.minimum(self.common.ui_replacement * earnings, cap)
+        )
+        self.pension_income = with_food_stamps(
+            pension(self._earnings(fixed.PENSION_AGE, self.productivity))
+        )
+
+    def _require_choices(self) -> None:
+        incomes = (self.working_income, self.insured_income, self.pension_income)
+        highest, (first, second, *_, last) = max(y.max() for y in incomes), self.cash
+        if highest >= last:
+            cure = "Raise grid.cash_max" if self.method == "grid" else "Lower the wage parameters"
+            raise InputError(
+                f"the highest income ({highest:,.0f} a quarter, for {self.education} education in "
+                f"the {self.variant} variant) is above the top of the cash grid ({last:,.0f}). "
+                f"{cure}."
+            )
+        if self.method == "grid" and second - first > self.gross_return * first:
+            raise InputError(
+                f"the cash grid's step ({second - first:,.0f}) is more than its first point "
+                f"({first:,.0f}) with interest, so the poorest could have no choice. Raise "
+                "grid.cash or grid.cash_min, or lower grid.cash_max."
+            )
+
+    def may_apply(self, period: int) -> int:
+        """How many of the lowest productivity nodes may apply for disability insurance."""
+        return self.disabled_nodes if fixed.FIRST_LATE <= period < fixed.LAST_WORKING else 0
+
+    def income(self, period: int, state: Array, acts: Array, node: Array, match: Array) -> Array:
+        """What people receive at the end of a quarter. `acts` is whether they work or apply."""
+        if period > fixed.LAST_WORKING:
+            return np.asarray(self.pension_income[node] * (period < fixed.LAST_PERIOD))
+        return np.select(
+            [
+                acts & (state <= fixed.BARRED_OFFER),
+                state == fixed.LAID_OFF,
+                state == fixed.PENSIONED,
+            ],
+            [
+                self.working_income[period - 1, node, match],
+                self.insured_income[period - 1, node, match],
+                self.pension_income[node],
+            ],
+            fixed.FOOD_STAMPS,
+        )
+
+    def nearest_delta(self, beliefs: Array) -> Array:
+        """The position of the nearest perceived rate: the lower on a tie, whatever the rounding."""
+        cuts = (self.deltas[1:] + self.deltas[:-1]) / 2 + 1e-12
+        return np.asarray(np.searchsorted(cuts, beliefs))
+
+
+def economies(settings: Settings) -> list[Economy]:
+    study = settings.study
+    return [Economy(settings, e, variant) for variant in study.variants for e in study.educations]
