@@ -23,7 +23,7 @@ def normal_cells(nodes: Array, mean: float, sd: float) -> Array:
 
     cuts = (np.concatenate([[-np.inf], (nodes[1:] + nodes[:-1]) / 2, [np.inf]]) - mean) / sd
     # Taking each cell from its own tail keeps small chances accurate.
-    return np.where(nodes <= mean, np.diff(ndtr(cuts)), -np.diff(ndtr(-cuts)))
+    return np.asarray(np.where(nodes <= mean, np.diff(ndtr(cuts)), -np.diff(ndtr(-cuts))))
 
 
 class Banded(NamedTuple):
@@ -41,7 +41,7 @@ def make_banded(chances: Array) -> Banded:
 
 
 def aligned_rows(*shape: int) -> Array:
-    """Zeros, with the last axis padded to whole strips, and each row at the start of a cache line."""
+    """Zeros, with the last axis padded to whole strips. Each row starts a cache line."""
     padded = (*shape[:-1], _STRIP * -(-shape[-1] // _STRIP))
     flat = np.zeros(math.prod(padded) + 8)
     start = -flat.ctypes.data % 64 // 8
@@ -76,7 +76,7 @@ def _add_strip_code(context: Any, builder: Any, signature: Any, arguments: Any) 
 def _type_add_strip(
     context: Any, chances: Any, weight: Any, values: Any, first: Any, stop: Any, i: Any, out: Any
 ) -> Any:
-    """`add_expectation` for one strip of columns, whose sums stay in the vector registers."""
+    """`add_expectations` for one strip of columns, whose sums stay in the vector registers."""
     if any((a.dtype, a.layout) != (types.float64, "C") for a in (chances, values, out)):
         return None
     whole = types.intp

@@ -106,7 +106,7 @@ class Economy:
         """What people receive at the end of a quarter. `acts` is whether they work or apply."""
         if period > fixed.LAST_WORKING:
             return np.asarray(self.pension_income[node] * (period < fixed.LAST_PERIOD))
-        return np.select(
+        income: Array = np.select(
             [
                 acts & (state <= fixed.BARRED_OFFER),
                 state == fixed.LAID_OFF,
@@ -119,6 +119,7 @@ class Economy:
             ],
             fixed.FOOD_STAMPS,
         )
+        return income
 
     def nearest_delta(self, beliefs: Array) -> Array:
         """The position of the nearest perceived rate: the lower on a tie, whatever the rounding."""
