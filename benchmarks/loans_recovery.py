@@ -64,9 +64,7 @@ def main() -> None:
     print(to_text(result))
     print(to_text(tables["estimation_summary"]))
     at_truth = np.square(residuals).sum(axis=1)
-    print(
-        f"At the truth, over seeds, the objective runs from {at_truth.min():.3g} to {at_truth.max():.3g}."
-    )
+    print(f"At the truth, by seed, the objective is {at_truth.min():.3g} to {at_truth.max():.3g}.")
 
 
 if __name__ == "__main__":

@@ -119,6 +119,21 @@ def test_nothing_is_due_at_a_threshold_and_the_whole_rate_a_cent_above():
     assert settled(budget, 35_000.01)[2] == pytest.approx(1400, abs=0.001)
 
 
+def test_a_formula_is_due_where_it_is_positive_and_its_kink_is_found():
+    formula = {
+        "constant": -9000,
+        "income": 0.1,
+        "income_squared": 2e-6,
+        "year": 100,
+        "balance": 0.02,
+    }
+    budget = budget_of(Contract(formula=formula), year=10)
+    assert settled(budget, 50_000)[2] == pytest.approx(-9000 + 5000 + 5000 + 1000 + 1000)
+    assert settled(budget, 30_000)[2] == 0
+    kink = margin_at(30_000 / UNIT, means_of(0.0, 50_000 / UNIT, budget), budget).end
+    assert UNIT * kink == pytest.approx(max(np.roots([2e-6, 0.1, -7000])))
+
+
 def test_an_annuity_with_interest_has_the_textbook_payment_and_clears_the_debt():
     debt, payments = 30_000.0, []
     for year in range(1, 11):

@@ -18,6 +18,15 @@ ECONOMIES = {
     "hours past the grid": {"parameters__log10_disutility": -1.5, "parameters__frisch": 0.3},
     "smooth, fixed and shares": SMOOTH
     | {"policy__contract_before": "fixed_10", "policy__contract_after": "isa_purdue_threshold"},
+    "quadratic": {
+        "policy__contract_after": "mine",
+        "contracts__mine__formula": {
+            "constant": -3000,
+            "income": 0.05,
+            "income_squared": 3e-6,
+            "balance": 0.03,
+        },
+    },
     "dear debt": {"parameters__debt_interest": 1.06, "policy__contract_before": "us_ibr_cap"},
 }
 

@@ -2,8 +2,9 @@
 
     cash = max(A + w ℓ + transfers(y, A) - payment(y, D), floor)        D' = R_d D - payment
 
-Every rule is linear in assessable income y within a segment, except the smooth tax. Caps on the
-payment and the floor on cash add kinks that differ from person to person.
+Every rule is linear in assessable income y within a segment, except the smooth tax and a
+quadratic payment. Limits on the payment and the floor on cash add kinks that differ from
+person to person.
 """
 
 import math
@@ -22,7 +23,7 @@ SEGMENT = np.dtype(
         for group in (
             ("net_level", "net_slope"),  # income after tax
             ("benefit_level", "benefit_slope"),
-            ("due_level", "due_slope", "due_share"),  # the share is of the balance
+            ("due_level", "due_slope", "due_curve", "due_share"),  # the share is of the balance
             ("top", "fiscal_top"),  # where any rule next changes; where tax or benefit does
             ("notch",),  # the sign of the jump in what is due, at the top
             ("aided_level", "aided_slope", "aided_hours"),  # upper bounds; hours is slope^φ
@@ -41,6 +42,7 @@ class Budget(NamedTuple):
     segments: Array
     smooth_scale: float  # zero under the statutory tax
     smooth_exponent: float
+    curved: bool  # whether slopes change within a segment
     assessed_return: float  # the share of positive wealth that counts as income
     asset_test: float
     interest: float
@@ -112,8 +114,20 @@ def _before_payment(
 @inline
 def _due(income: float, segment: int, means: Means, budget: Budget) -> float:
     rules = at(budget.segments, segment)
-    due: float = rules.due_level + rules.due_slope * income + rules.due_share * means.debt
+    rate = rules.due_slope + rules.due_curve * income
+    due: float = rules.due_level + rate * income + rules.due_share * means.debt
     return due
+
+
+@inline
+def _next_zero(height: float, slope: float, curve: float, room: float) -> float:
+    """`room`, cut short where height + slope x + curve x² first crosses zero."""
+    discriminant = slope * slope - 4 * curve * height
+    if height == 0 or discriminant <= 0:
+        return room
+    approach = -slope if height > 0 else slope
+    speed = approach + math.sqrt(discriminant)
+    return min(room, 2 * abs(height) / speed) if speed > 0 else room
 
 
 @inline
@@ -121,7 +135,7 @@ def settle(earnings: float, means: Means, budget: Budget) -> Outcome:
     income = earnings + means.capital_income
     segment = cell_of(budget.incomes, income)
     before, _ = _before_payment(income, segment, means, budget)
-    payment = min(_due(income, segment, means, budget), means.cap)
+    payment = min(max(_due(income, segment, means, budget), 0.0), means.cap)
     if budget.cap_at_cash:
         payment = min(payment, max(before, 0.0))
     cash = max(before - payment, CASH_FLOOR)
@@ -150,7 +164,12 @@ def margin_at(income: float, means: Means, budget: Budget) -> Margin:
     payment = rate = repaid = notch = 0.0
     if means.cap > 0:
         due = _due(income, segment, means, budget)
-        payment, rate, room = _lower(due, rules.due_slope, means.cap, 0.0, room)
+        rate = rules.due_slope + 2 * rules.due_curve * income
+        if due < 0 or rate < 0 or rules.due_curve != 0:
+            room = _next_zero(due, rate, rules.due_curve, room)
+        if due < 0:
+            due = rate = 0.0
+        payment, rate, room = _lower(due, rate, means.cap, 0.0, room)
         if budget.cap_at_cash:
             least, least_slope, room = _lower(-before, -gain, 0.0, 0.0, room)
             payment, rate, room = _lower(payment, rate, -least, -least_slope, room)

@@ -43,6 +43,11 @@ class Choices(NamedTuple):
     cash: Array
     saving: Array
     next_debt: Array
+    value: Array
+
+
+def empty_choices(count: int) -> Choices:
+    return Choices(*np.empty((len(Choices._fields), count)))
 
 
 class Scratch(NamedTuple):
@@ -52,7 +57,6 @@ class Scratch(NamedTuple):
     resources: Array  # if hours stay as they are
     most_resources: Array  # if they change
     owed: Array
-    stay: Array  # the value of keeping hours
     productivity_weight: Array
     productivity_cell: Array
     segment: Array
@@ -101,13 +105,13 @@ def _keep_hours(states: States, year: Year, stage: Stage, scratch: Scratch, out:
         place = place_after(resources, out.next_debt[i], worker, year, stage)
         habit = locate(year.hours, states.last_hours[i])
         stay = level(square_between(stage.value, len(year.hours.nodes), habit, place, stage), place)
-        scratch.stay[i] = if_feasible(stay, resources, year)
+        out.value[i] = if_feasible(stay, resources, year)
         out.saving[i] = _saving(habit, resources, place, year, stage)
 
 
 @inline
 def _list_tempted(
-    states: States, year: Year, stage: Stage, waiting_is_free: bool, scratch: Scratch
+    states: States, year: Year, stage: Stage, waiting_is_free: bool, scratch: Scratch, stay: Array
 ) -> int:
     """List those who might gain by changing hours: about one in six.
 
@@ -123,7 +127,7 @@ def _list_tempted(
         place = place_after(resources, scratch.owed[i], worker, year, stage)
         bound = level(square_at(stage.ceiling, 1, 0, place, stage), place)
         scratch.tempted[count] = i
-        count += (if_feasible(bound, resources, year) > scratch.stay[i]) | (not waiting_is_free)
+        count += (if_feasible(bound, resources, year) > stay[i]) | (not waiting_is_free)
     return count
 
 
@@ -147,13 +151,14 @@ def choose(
         where = locate(productivity, states.productivity_level[i])
         scratch.productivity_cell[i], scratch.productivity_weight[i] = where
     _keep_hours(states, year, stage, scratch, out)
-    for i in scratch.tempted[: _list_tempted(states, year, stage, waiting_is_free, scratch)]:
+    count = _list_tempted(states, year, stage, waiting_is_free, scratch, out.value)
+    for i in scratch.tempted[:count]:
         worker, cost = _worker(i, states, year, scratch), states.cost[i]
         best, _, _ = best_hours(cost, scratch.segment[i], worker, year, stage, scratch.found)
-        if best.value > scratch.stay[i]:
+        if best.value > out.value[i]:
             outcome = settle(worker.wage * best.hours, worker.means, year.budget)
             _record(i, best.hours, outcome, worker, out)
-            resources = best.resources - cost
+            out.value[i], resources = best.value, best.resources - cost
             place = place_after(resources, outcome.next_debt, worker, year, stage)
             out.saving[i] = _saving(locate(year.hours, best.hours), resources, place, year, stage)
 
@@ -163,7 +168,7 @@ class Chooser:
 
     def __init__(self, economy: Economy, policies: Arrays, capacity: int) -> None:
         self._economy, self._policies = economy, policies
-        self._work = (*np.empty((6, capacity)), *np.empty((3, capacity), np.int64))
+        self._work = (*np.empty((5, capacity)), *np.empty((3, capacity), np.int64))
 
     def __call__(self, age: int, regime: int, borrower: bool, states: States, out: Choices) -> None:
         economy = self._economy

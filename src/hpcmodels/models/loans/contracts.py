@@ -19,14 +19,25 @@ class Bracket(Section):
     rate: float = Field(ge=0, le=1)
 
 
+class Formula(Section):
+    """constant + income y + income_squared y² + year t + balance D, in dollars."""
+
+    constant: float = Field(0.0, ge=-1e7, le=1e7)
+    income: float = Field(0.0, ge=-1, le=1)
+    income_squared: float = Field(0.0, ge=-1e-3, le=1e-3)
+    year: float = Field(0.0, ge=-1e6, le=1e6)
+    balance: float = Field(0.0, ge=-1, le=1)
+
+
 class Contract(Section):
-    """What is due is the sum of the brackets, the amount and the annuity. Then the caps apply."""
+    """Brackets, amount, annuity and formula add up to what is due, if positive. Then caps apply."""
 
     brackets: list[Bracket] = Field([], max_length=100)
     rates_apply_to: Literal["margin", "whole_income"] = "margin"
     threshold_prices: float = Field(1.0, ge=0.01, le=100)
     amount: Dollars = 0.0
     annuity_until: Year | None = None
+    formula: Formula = Formula()
     first_year: Year = 1
     last_year: Year = 43
     forbearance_below: Dollars = 0.0

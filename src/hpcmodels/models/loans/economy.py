@@ -39,10 +39,12 @@ class Year(NamedTuple):
 
 
 class Economy:
-    """The model at one job's settings."""
+    """The model at one job's settings: through the reform, or for borrowers under one contract."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, only: Contract | None = None) -> None:
         self.settings = settings
+        self.contracts = [only] if only else [settings.contract(r) for r in range(len(REGIMES))]
+        self.types = {"borrower": True} if only else TYPES
         self.parameters = p = settings.parameters
         self.grid = grid = settings.grid
 
@@ -94,7 +96,7 @@ class Economy:
     def debt(self, age: int, regime: int, borrower: bool = True) -> Array:
         if not borrower:
             return np.zeros(1)
-        contract = self.settings.contract(regime)
+        contract = self.contracts[regime]
         growth = debt_interest(contract, self.parameters) ** (age - WORKING_AGES[0])
         return power_grid(
             lowest_debt(contract), growth * given.MOST_DEBT / UNIT, self.grid.debt, 0.35
@@ -119,7 +121,7 @@ class Economy:
 
     def _year(self, age: int, regime: int, borrower: bool) -> Year:
         p, household = self.parameters, self.household[age]
-        contract = self.settings.contract(regime) if borrower else Contract()
+        contract = self.contracts[regime] if borrower else Contract()
         stops = np.append(self.hours.nodes, given.MOST_HOURS)
         effort_scale = household * 10**p.log10_disutility
         with np.errstate(over="ignore"):

@@ -9,7 +9,7 @@ import pandas as pd
 from hpcmodels.io.layout import Array, Arrays
 from hpcmodels.models.engine import Tables
 from hpcmodels.models.loans.calibration import UNIT
-from hpcmodels.models.loans.choice import Choices, Chooser, States
+from hpcmodels.models.loans.choice import Choices, Chooser, States, empty_choices
 from hpcmodels.models.loans.economy import Economy
 from hpcmodels.models.loans.parameters import Settings
 from hpcmodels.models.loans.tally import BIN_WIDTH, THRESHOLDS
@@ -106,7 +106,7 @@ def _choices(economy: Economy, policies: Arrays, wages: Array, debt: float, cost
     states = States(
         0 * same, debt / UNIT * same, productivity, _LAST_HOURS * same, wages, cost * same
     )
-    choices = Choices(*np.empty((6, len(wages))))
+    choices = empty_choices(len(wages))
     Chooser(economy, policies, len(wages))(_AGE, 1, True, states, choices)
     return choices
 
@@ -198,7 +198,8 @@ def chapters(settings: Settings, policies: Arrays | None, tables: Tables) -> lis
         text = (
             f"A borrower aged {_AGE} under the contract {settings.policy.contract_after}, with no "
             f"wealth, ${_DEBT:,} of debt or none, and hours of {_LAST_HOURS} last year. Where "
-            "income is flat, the worker cuts hours to stay a cent below a notch."
+            "income is flat, the worker cuts hours to stay a cent below a notch. Where hours "
+            "are flat, they sit on a point of the hours grid, or are unchanged."
         )
         draw = functools.partial(_draw_notch, Economy(settings), policies)
         result.append(

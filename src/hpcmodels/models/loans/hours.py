@@ -222,12 +222,15 @@ def _local_maxima(
             end = min(kink, cell_end)
             gain = worker.wage * (margin.cash - anchor.debt_price * margin.next_debt) + pull
             best = _stationary_hours(gain, cell, year)
-            if year.budget.smooth_scale > 0:  # the slope moves along the piece: follow it
+            if year.budget.curved and best > hours:  # the slope moves along the piece: follow it
                 for _ in range(3):
+                    before = best
                     probe = max(min(best, end - CENT * per_wage), hours)
                     there = margin_at(_just_above(probe, worker), worker.means, year.budget)
                     gain = worker.wage * (there.cash - anchor.debt_price * there.next_debt) + pull
                     best = _stationary_hours(gain, cell, year)
+                    if best == before:
+                        break
 
             if best < end and (rising or best > hours):
                 found[count] = max(best, hours)

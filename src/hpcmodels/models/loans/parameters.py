@@ -11,6 +11,7 @@ from hpcmodels.models.estimation.settings import EstimableSettings
 from hpcmodels.models.loans import calibration
 from hpcmodels.models.loans.contracts import Contract, built_in_contracts
 from hpcmodels.models.loans.estimation import Estimation
+from hpcmodels.models.loans.families import FAMILIES
 from hpcmodels.models.settings import Section, TableFile, suggestion
 
 MOST_POINTS = 50_000_000  # in one age's largest array
@@ -151,6 +152,21 @@ class Verify(Section):
     finer: list[GridName] = Field(["hours"], description="grids to double, one at a time")
 
 
+class Compare(Section):
+    contracts: list[str] | None = Field(
+        None, min_length=1, description="names; if left out, all of them"
+    )
+    baseline: str = Field("fixed_25", description="for compare and for optimize")
+    people: int = _setting(50_000, 100, 1_000_000, "borrowers, for compare and for optimize")
+
+
+class Optimize(Section):
+    families: list[str] = Field(list(FAMILIES), min_length=1)
+    fixed_hours: bool = Field(
+        True, description="also find the best contracts if hours could not move"
+    )
+
+
 class Settings(EstimableSettings):
     parameters: Parameters = Parameters()
     grid: Grid = Grid()
@@ -159,24 +175,43 @@ class Settings(EstimableSettings):
     simulation: Simulation = Simulation()
     estimation: Estimation = Estimation()
     verify: Verify = Verify()
+    compare: Compare = Compare()
+    optimize: Optimize = Optimize()
     contracts: dict[str, Contract] = Field(
         {}, description="your own contracts, by name; see docs/loans.md"
     )
 
+    @property
+    def known_contracts(self) -> dict[str, Contract]:
+        return built_in_contracts() | self.contracts
+
     def contract(self, regime: int) -> Contract:
         """The contract before (0) or after (1) the reform."""
         name = (self.policy.contract_before, self.policy.contract_after)[regime]
-        return (built_in_contracts() | self.contracts)[name]
+        return self.known_contracts[name]
 
     @model_validator(mode="after")
     def _names_known_contracts(self) -> Self:
         for name in self.contracts.keys() & built_in_contracts().keys():
             raise ValueError(f"contracts.{name} is built in: give your own another name")
-        known = [*built_in_contracts(), *self.contracts]
-        for key in ("contract_before", "contract_after"):
-            name = getattr(self.policy, key)
-            if name not in known:
-                raise ValueError(
-                    f'policy.{key}: there is no contract "{name}". {suggestion(name, known)}'
-                )
+        named = {
+            "policy.contract_before": [self.policy.contract_before],
+            "policy.contract_after": [self.policy.contract_after],
+            "compare.baseline": [self.compare.baseline],
+            "compare.contracts": self.compare.contracts or [],
+            "optimize.families": self.optimize.families,
+        }
+        for key, names in named.items():
+            kind, known = (
+                ("family", list(FAMILIES))
+                if key == "optimize.families"
+                else ("contract", list(self.known_contracts))
+            )
+            for name, count in Counter(names).items():
+                if name not in known:
+                    raise ValueError(
+                        f'{key}: there is no {kind} "{name}". {suggestion(name, known)}'
+                    )
+                if count > 1:
+                    raise ValueError(f'{key}: "{name}" is given {count} times')
         return self

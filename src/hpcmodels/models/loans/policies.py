@@ -4,7 +4,7 @@ import numpy as np
 
 from hpcmodels.io.layout import Array, Arrays, Chunk, Coordinate, Layout, Variable
 from hpcmodels.models.loans.calibration import RETIRED_AGES, WORKING_AGES
-from hpcmodels.models.loans.economy import REGIMES, TYPES, Economy
+from hpcmodels.models.loans.economy import REGIMES, Economy
 from hpcmodels.models.loans.lookup import Stage, make_stage
 
 _PARTS = {
@@ -24,7 +24,7 @@ def layout(economy: Economy) -> Layout:
         f"{name}_{part}": Variable(
             ("age", "regime", "productivity", *[debt] * borrower, *dims), "float32", description
         )
-        for name, borrower in TYPES.items()
+        for name, borrower in economy.types.items()
         for part, (debt, dims, description) in _PARTS.items()
     }
     retired = {
@@ -42,14 +42,14 @@ def layout(economy: Economy) -> Layout:
 
     debts = np.array(
         [
-            [economy.debt(age, r) for r in range(len(REGIMES))]
+            [economy.debt(age, r) for r in range(len(economy.contracts))]
             for age in (*WORKING_AGES, RETIRED_AGES[0])
         ]
     )
     labels = {
         "age": (("age",), WORKING_AGES),
         "retired_age": (("retired_age",), RETIRED_AGES),
-        "regime": (("regime",), REGIMES),
+        "regime": (("regime",), REGIMES[: len(economy.contracts)]),
         "productivity": (("productivity",), economy.productivity),
         "hours": (("hours",), economy.hours.nodes),
         "wealth": (("age", "wealth_node"), [economy.wealth(age) for age in WORKING_AGES]),

@@ -103,11 +103,16 @@ def make_budget(
     table["fiscal_top"] = np.append(fiscal_starts, np.inf)[np.searchsorted(fiscal_starts, tops)]
     table["net_level"], table["net_slope"] = after_tax.at(tops)
     table["benefit_level"], table["benefit_slope"] = benefit.at(tops)
-    level, slope = due.at(tops)
-    table["due_level"], table["due_slope"] = owing * (level + contract.amount / UNIT), owing * slope
-    if contract.annuity_until:
-        table["due_share"] = owing * annuity_share(contract.annuity_until, year, interest)
+    (level, slope), formula = due.at(tops), contract.formula
+    share = annuity_share(contract.annuity_until, year, interest) if contract.annuity_until else 0
+    table["due_level"] = owing * (
+        level + (contract.amount + formula.constant + formula.year * year) / UNIT
+    )
+    table["due_slope"] = owing * (slope + formula.income)
+    table["due_curve"] = owing * formula.income_squared * UNIT
+    table["due_share"] = owing * (share + formula.balance)
     jump = np.diff(table["due_level"]) + np.diff(table["due_slope"]) * tops[:-1]
+    jump += np.diff(table["due_curve"]) * tops[:-1] ** 2
     table["notch"][:-1] = np.sign(np.round(jump + np.diff(table["due_share"]), 12))
     _add_upper_bounds(table, benefit.starts[-1], parameters.frisch)
 
@@ -120,6 +125,7 @@ def make_budget(
         segments=table,
         smooth_scale=0.0 if statutory else SMOOTH_SCALE,
         smooth_exponent=SMOOTH_EXPONENT,
+        curved=not statutory or formula.income_squared != 0,
         assessed_return=max(1 - 1 / parameters.gross_return, 0.0) if statutory else 0.0,
         asset_test=ASSET_TEST if statutory else math.inf,
         interest=interest,

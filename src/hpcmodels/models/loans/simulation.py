@@ -2,19 +2,19 @@
 
 import functools
 from collections.abc import Mapping
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from hpcmodels.io.layout import Array, Arrays
 from hpcmodels.models.loans.calibration import LAST_YEAR, REFORM_YEAR, UNIT, WORKING_AGES
-from hpcmodels.models.loans.choice import Choices, Chooser, States
+from hpcmodels.models.loans.choice import Choices, Chooser, States, empty_choices
 from hpcmodels.models.loans.economy import TYPES, Economy
-from hpcmodels.models.loans.entrants import COST, NOISE, WAGE, draw_entrants, nonborrowers
+from hpcmodels.models.loans.entrants import NOISE, draw_entrants, nonborrowers
 from hpcmodels.models.loans.tally import Observed, Tally, empty_history, empty_tally, observe
+from hpcmodels.models.loans.transitions import draw_shocks, grow_older, risks_at
 from hpcmodels.parallel.jit import kernel
-from hpcmodels.parallel.vector_math import exp
-from hpcmodels.simulate.draws import normal_pair, uniform
+from hpcmodels.simulate.draws import normal_pair
 from hpcmodels.simulate.driver import Population
 
 PROFILES = (
@@ -48,34 +48,6 @@ RECORDED = {
 Columns = TypeVar("Columns", States, Choices, Observed)
 
 
-class Risks(NamedTuple):
-    """The law of one age's shocks."""
-
-    log_wage: float
-    persistence: float
-    sd_persistent: float
-    sd_transitory: float
-    low_cost_probability: float
-    low_cost: float
-    high_cost: float
-
-
-@kernel
-def _draw_shocks(
-    keys: Array, period: int, risks: Risks, productivity: Array, states: States
-) -> None:
-    for i in range(len(keys)):
-        persistent, transitory = normal_pair(keys[i], period, WAGE)
-        productivity[i] = risks.persistence * productivity[i] + risks.sd_persistent * persistent
-        states.wage[i] = risks.sd_transitory * transitory
-    for i in range(len(keys)):
-        states.productivity_level[i] = exp(productivity[i])
-        states.wage[i] = exp(risks.log_wage + productivity[i] + states.wage[i])
-    for i in range(len(keys)):
-        lucky = uniform(keys[i], period, COST) < risks.low_cost_probability
-        states.cost[i] = risks.low_cost if lucky else risks.high_cost
-
-
 @kernel
 def _measure(
     keys: Array, period: int, noise: float, states: States, choices: Choices, seen: Observed
@@ -107,31 +79,8 @@ def _add_profiles(states: States, choices: Choices, seen: Observed, out: Array) 
         out[k] += total
 
 
-@kernel
-def _grow_older(
-    choices: Choices, gross_return: float, borrowing_return: float, states: States
-) -> None:
-    for i in range(len(states.wealth)):
-        saving = choices.saving[i]
-        states.wealth[i] = saving * (gross_return if saving >= 0 else borrowing_return)
-        states.debt[i], states.last_hours[i] = choices.next_debt[i], choices.hours[i]
-
-
 def _part(columns: Columns, people: slice) -> Columns:
     return type(columns)(*(column[people] for column in columns))
-
-
-def _risks(economy: Economy, age: int, borrower: bool) -> Risks:
-    p, year = economy.parameters, economy.year(age, 0, borrower)
-    return Risks(
-        economy.log_wage(age, borrower),
-        p.persistence,
-        p.sd_initial if age == WORKING_AGES[0] else p.sd_persistent,
-        p.sd_transitory,
-        p.low_cost_probability,
-        year.low_cost,
-        year.high_cost,
-    )
 
 
 def _live(
@@ -148,7 +97,7 @@ def _live(
     who = draw_entrants(economy, people, borrower)
     productivity, history = np.zeros(count), empty_history(count)
     states = States(who.wealth, who.debt, *np.ones((4, count)))
-    choices = Choices(*np.empty((6, count)))
+    choices = empty_choices(count)
     seen = Observed(np.ones(count, np.bool_), who.cohort, who.in_population, *np.empty((4, count)))
     choose = Chooser(economy, policies, count)
 
@@ -163,7 +112,7 @@ def _live(
         keys = who.keys[followed]
         np.greater_equal(who.last_age[followed], age, out=seen.present)
 
-        _draw_shocks(keys, period, _risks(economy, age, borrower), productivity, states)
+        draw_shocks(keys, period, risks_at(economy, age, borrower), productivity, states)
         for regime, part in enumerate((slice(reformed), slice(reformed, stop))):
             choose(age, regime, borrower, _part(states, part), _part(choices, part))
         _measure(keys, period, p.hours_noise, states, choices, seen)
@@ -178,7 +127,7 @@ def _live(
             rows = who.person[followed][seen.present] - people.start
             for name, array in panel.items():
                 array[rows, period] = columns[name][seen.present]
-        _grow_older(choices, p.gross_return, economy.borrowing_return, states)
+        grow_older(choices, p.gross_return, economy.borrowing_return, states)
 
 
 def _columns(states: States, choices: Choices, seen: Observed) -> dict[str, Array]:

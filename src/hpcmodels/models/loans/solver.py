@@ -12,7 +12,7 @@ from hpcmodels.errors import InputError
 from hpcmodels.io.layout import Array
 from hpcmodels.models.loans.budget import means_of, settle
 from hpcmodels.models.loans.calibration import MOST_HOURS, RETIRED_AGES, VALUE_FLOOR, WORKING_AGES
-from hpcmodels.models.loans.economy import REGIMES, TYPES, Economy, Year
+from hpcmodels.models.loans.economy import Economy, Year
 from hpcmodels.models.loans.hours import (
     Worker,
     best_hours,
@@ -189,10 +189,10 @@ def _hours_stage(
 
 
 class Solver:
-    """The rows of each age, for `BackwardInduction`."""
+    """The rows of each age, for `BackwardInduction`. `width` is the length of the hours axis."""
 
-    def __init__(self, economy: Economy) -> None:
-        self.economy = economy
+    def __init__(self, economy: Economy, width: int | None = None) -> None:
+        self.economy, self._width = economy, width or economy.grid.hours
         p, grid = economy.parameters, economy.grid
         steps, self._persistent_chances = gauss_hermite(grid.persistent_nodes, p.sd_persistent)
         ahead = np.exp(p.persistence * economy.productivity[:, None] + steps)
@@ -209,9 +209,9 @@ class Solver:
         knots, wealth = self.economy.saving_knots(age)
         return knots, *brackets(self.economy.wealth(age + 1), wealth)
 
-    def _scratch(self, knots: int, year: Year) -> Scratch:
-        grid = self.economy.grid
-        shocks, states = max(grid.persistent_nodes, len(self._chances)), grid.wealth * grid.hours
+    def _scratch(self, age: int, year: Year) -> Scratch:
+        grid, knots = self.economy.grid, len(self._knots(age)[0])
+        shocks, states = max(grid.persistent_nodes, len(self._chances)), grid.wealth * self._width
         return Scratch(
             np.empty((shocks, states)),
             np.empty(states),
@@ -222,49 +222,55 @@ class Solver:
             np.empty(most_maxima(year)),
         )
 
-    def step(self, period: int, row: tuple[int, ...], following: Named, out: Named) -> None:
-        economy, age, (regime, node) = self.economy, WORKING_AGES[period], row
-        gamma = economy.parameters.risk_aversion
-        cells, weights = self._ahead
+    def save(
+        self, age: int, node: int, following: Array, year: Year, value: Array, saving: Array
+    ) -> None:
+        """The saving stage at one node of productivity, before the last working age."""
+        economy, (cells, weights) = self.economy, self._ahead
+        gamma, tastes = economy.parameters.risk_aversion, economy.aggregator(age)
         outlook = Outlook(
             cells[node], weights[node], self._persistent_chances, gamma, *self._knots(age)
         )
-        for name, borrower in TYPES.items():
+        following = following.reshape(len(following), len(value), -1)
+        _saving_stage(
+            following,
+            outlook,
+            year.resources.nodes,
+            tastes,
+            self._scratch(age, year),
+            value,
+            saving,
+        )
+
+    def step(self, period: int, row: tuple[int, ...], following: Named, out: Named) -> None:
+        economy, age, (regime, node) = self.economy, WORKING_AGES[period], row
+        for name, borrower in economy.types.items():
             year = economy.year(age, regime, borrower)
-            scratch = self._scratch(len(outlook.knots), year)
-            value, stage_value, saving, ceiling = (
+            best, saving, ceiling = (
                 with_debt_axis(out[f"{name}_{part}"], borrower, axis=0)
-                for part in ("value", "stage_value", "saving", "ceiling")
+                for part in ("stage_value", "saving", "ceiling")
             )
             if age + 1 == RETIRED_AGES[0]:
                 last = save_for_retirement(
                     economy, age, following["retired_value"][0], year.resources.nodes
                 )
-                saving[:], stage_value[:] = (array[:, None] for array in last)
+                saving[:], best[:] = (array[:, None] for array in last)
             else:
-                later = following[f"{name}_value"][0, regime]
-                later = later.reshape(len(later), len(value), -1)
-                tastes = economy.aggregator(age)
-                _saving_stage(
-                    later, outlook, year.resources.nodes, tastes, scratch, stage_value, saving
-                )
-            _fill_ceiling(stage_value, year.hours.nodes, ceiling)
+                self.save(age, node, following[f"{name}_value"][0, regime], year, best, saving)
+            _fill_ceiling(best, year.hours.nodes, ceiling)
 
+            stage, scratch = (
+                make_stage(best[None], saving[None], ceiling[None]),
+                self._scratch(age, year),
+            )
             wages = np.exp(
                 economy.log_wage(age, borrower) + economy.productivity[node] + self._transitory
             )
-            shocks = Shocks(wages, (wages / year.effort_scale) ** year.frisch, self._chances, gamma)
-            stage = make_stage(stage_value[None], saving[None], ceiling[None])
+            untaxed_hours = (wages / year.effort_scale) ** year.frisch
+            shocks = Shocks(wages, untaxed_hours, self._chances, economy.parameters.risk_aversion)
             debts = self._debts(age, regime, borrower)
-            _hours_stage(
-                self._wealth(age),
-                debts,
-                shocks,
-                year,
-                stage,
-                scratch,
-                value.reshape(len(debts), -1),
-            )
+            value = out[f"{name}_value"].reshape(len(debts), -1)
+            _hours_stage(self._wealth(age), debts, shocks, year, stage, scratch, value)
             if not np.isfinite(value).all():
                 raise InputError(
                     f"the value at age {age} is not finite: at these parameters, wages or "
@@ -277,6 +283,6 @@ def problem(economy: Economy) -> BackwardInduction:
         layout=layout(economy),
         terminal=functools.partial(solve_retirement, economy),
         step=Solver(economy).step,
-        rows=(len(REGIMES), economy.grid.productivity),
+        rows=(len(economy.contracts), economy.grid.productivity),
         carried=frozenset({"retired_value", "borrower_value", "nonborrower_value"}),
     )

@@ -1,0 +1,212 @@
+"""Estimation of a model with known answers, through the whole workflow."""
+
+import signal
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import tomli_w
+from scipy import optimize
+
+from hpcmodels import api
+from hpcmodels.smm import inference
+from hpcmodels.smm.weighting import Weighting
+from smm.normal_model import NAMES, contributions, shocks
+from support import contents, hpcmodels
+
+TRUTH, OBSERVATIONS, PEOPLE = np.array([1.0, 0.8]), 1000, 2000
+DRAWS = shocks(1, PEOPLE)
+
+
+def simulated(theta, draws=DRAWS):
+    return contributions(theta[0] + theta[1] * draws).mean(axis=0)
+
+
+def sample(seed):
+    rows = contributions(TRUTH[0] + TRUTH[1] * shocks(seed, OBSERVATIONS))
+    return rows.mean(axis=0), np.cov(rows.T) / OBSERVATIONS
+
+
+DATA, COVARIANCE = sample(99)
+
+
+def write_job(folder, moments=3, **estimation):
+    names = list(NAMES[:moments])
+    targets = {
+        "moment": names,
+        "value": DATA[:moments],
+        "std_error": np.diag(COVARIANCE)[:moments] ** 0.5,
+    }
+    pd.DataFrame(targets).to_csv(folder / "targets.csv", index=False)
+    pd.DataFrame(COVARIANCE, NAMES, NAMES).to_csv(folder / "covariance.csv", index_label="moment")
+    files = {"targets": "targets.csv", "covariance": "covariance.csv"}
+    job = {
+        "model": f"{Path(__file__).with_name('normal_model.py')}:MODEL",
+        "estimation": files | {"sobol_points": 16, "starts": 3, "evaluations": 80} | estimation,
+        "inference": {"data_size": OBSERVATIONS, "step": 1e-4},
+    }
+    (folder / "job.toml").write_text(tomli_w.dumps(job))
+    return folder / "job.toml"
+
+
+def inferred(folder, overrides=None, **estimation):
+    return api.infer(write_job(folder, **estimation), out=folder / "run", overrides=overrides)
+
+
+@pytest.mark.parametrize(
+    ("weighting", "method"),
+    [
+        ("arc_percent", "least_squares"),
+        ("identity", "least_squares"),
+        ("diagonal", "nelder_mead"),
+        ("full", "least_squares"),
+    ],
+)
+def test_a_just_identified_model_has_its_closed_form_under_any_weighting(
+    tmp_path, weighting, method
+):
+    table = inferred(tmp_path, moments=2, weighting=weighting, method=method)["estimates"]
+    variance = DATA[1] - DATA[0] ** 2
+    sd = np.sqrt(variance) / DRAWS.std()
+    assert list(table["estimate"]) == pytest.approx([DATA[0] - sd * DRAWS.mean(), sd], abs=1e-4)
+    sd_slopes = np.array([-2 * DATA[0], 1]) * sd / (2 * variance)
+    slopes = np.array([[1, 0] - DRAWS.mean() * sd_slopes, sd_slopes])
+    expected = np.sqrt(
+        (1 + OBSERVATIONS / PEOPLE) * np.diag(slopes @ COVARIANCE[:2, :2] @ slopes.T)
+    )
+    assert list(table["std_error"]) == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(("ours", "theirs"), [("diagonal", "diagonal"), ("full", "optimal")])
+def test_estimates_and_standard_errors_agree_with_optimagic(tmp_path, ours, theirs):
+    from estimagic import estimate_msm
+
+    peer = estimate_msm(
+        simulated, DATA, COVARIANCE, np.array([0.5, 0.5]), "scipy_lbfgsb", weights=theirs
+    )
+    tables = inferred(tmp_path, weighting=ours)
+    assert list(tables["estimates"]["estimate"]) == pytest.approx(peer.params, abs=1e-4)
+    noise = np.sqrt(1 + OBSERVATIONS / PEOPLE)  # the peer leaves this factor out
+    assert list(tables["estimates"]["std_error"]) == pytest.approx(noise * peer.se(), rel=1e-3)
+    if ours == "full":
+        gap = simulated(peer.params) - DATA
+        statistic = tables["inference_summary"].set_index("statistic")["value"][
+            "over_identification"
+        ]
+        assert statistic == pytest.approx(
+            gap @ np.linalg.solve(COVARIANCE, gap) / noise**2, rel=1e-2
+        )
+
+
+@pytest.mark.parametrize("scheme", ["arc_percent", "full"])
+def test_intervals_cover_the_truth_95_percent_of_the_time(scheme):
+    """A faster optimiser stands in for ours, which the tests above show to find the same point."""
+    covered, offsets = [], np.array([[1e-3, -1e-3]] * 2)
+    for seed in range(1000):
+        draws, weighting = (
+            shocks(10_000 + seed, PEOPLE),
+            Weighting(scheme, *sample(seed), np.ones(3)),
+        )
+        fit = optimize.least_squares(
+            lambda t, d=draws, w=weighting: w.residuals(simulated(t, d)), TRUTH, method="lm"
+        ).x
+        around = np.array(
+            [[simulated(fit + h * np.eye(2)[k], draws) for h in offsets[k]] for k in (0, 1)]
+        )
+        result = inference.infer(
+            "ab", weighting, simulated(fit, draws), around, offsets, PEOPLE / OBSERVATIONS
+        )
+        covered.append(np.abs(fit - TRUTH) <= 1.96 * np.sqrt(result.covariance.diagonal()))
+    coverage = np.mean(covered, axis=0)
+    print(scheme, "coverage:", coverage)
+    assert coverage == pytest.approx(0.95, abs=0.02)
+
+
+def test_the_estimate_does_not_depend_on_ranks_or_on_being_killed(tmp_path):
+    job = write_job(tmp_path, levels=[{"set": {"simulation.people": 200}, "evaluations": 20}])
+
+    def run(name, **options):
+        env = {"NORMAL_MODEL_TRACE": str(tmp_path / f"{name}.trace")} | options.pop("env", {})
+        hpcmodels(
+            "infer", job, "--out", tmp_path / name, *options.pop("flags", ()), env=env, **options
+        )
+        return (tmp_path / f"{name}.trace").read_text().splitlines()
+
+    trace = run("alone")
+    run("three", ranks=3)
+    run("groups", ranks=4, flags=("--ranks-per-task", 2))
+    for count in (7, 45):
+        run("killed", env={"NORMAL_MODEL_KILL_AFTER": str(count)}, status=-signal.SIGKILL)
+    state = api.status(job, out=tmp_path / "killed").set_index("stage").loc["estimate"]
+    assert state["detail"].startswith("45 evaluations, 0 failed; best objective")
+    assert run("killed") == trace  # no evaluation was repeated
+    for name in ("three", "groups", "killed"):
+        assert contents(tmp_path / name, "tables") == contents(tmp_path / "alone", "tables")
+
+
+def test_failed_evaluations_are_recorded_and_passed_over(tmp_path):
+    clean = api.estimate(write_job(tmp_path), out=tmp_path / "clean")
+    tables = api.estimate(
+        tmp_path / "job.toml",
+        out=tmp_path / "run",
+        overrides={"parameters.unmeasurable_above": 1.1},
+    )
+    path = tables["search_path"]
+    assert list(path["objective"].isna()) == list(path["mean"] > 1.1)
+    assert path["objective"].isna().any()
+    assert list(tables["estimates"]["estimate"]) == pytest.approx(
+        list(clean["estimates"]["estimate"]), abs=1e-3
+    )
+    with pytest.raises(api.HpcmodelsError, match="first could not be measured"):
+        api.estimate(
+            tmp_path / "job.toml",
+            out=tmp_path / "run",
+            overrides={"parameters.unmeasurable_above": -5},
+        )
+
+
+def test_warnings_name_the_parameters_that_are_unidentified_or_at_a_bound(tmp_path):
+    tables = inferred(
+        tmp_path, free=["mean", "sd", "unused"], bounds={"unused": [-1, 1], "sd": [0.9, 2]}
+    )
+    singular, bound = tables["inference_warnings"]["warning"]
+    assert "hardly identify unused." in singular
+    assert "do not hold: sd" in bound
+    assert list(tables["estimates"]["std_error"].isna()) == [False, False, True]
+
+
+def test_a_jacobian_that_is_mostly_noise_is_named():
+    noise, offsets = np.random.default_rng(0).normal(0, 1e-3, (5, 40)), np.array([[0.1, -0.1]] * 2)
+    around = (
+        noise[1:].reshape(2, 2, 40) + np.array([1.0, 0.001])[:, None, None] * offsets[..., None]
+    )
+    weighting = Weighting("identity", np.zeros(40), np.eye(40), np.ones(40))
+    (warning,) = inference.infer(
+        ["strong", "weak"], weighting, noise[0], around, offsets, 1
+    ).warnings
+    assert "simulation noise for weak," in warning
+
+
+def test_later_stages_use_the_estimates_on_their_own(tmp_path):
+    job, out = write_job(tmp_path), tmp_path / "run"
+    before = api.simulate(job, out=out)["moments"]["model"]
+    estimate = api.infer(job, out=out)["estimates"]["estimate"].to_numpy()
+    tables = api.run(job, out=out)
+    assert list(before) == pytest.approx(simulated([0, 1]))
+    assert list(tables["moments"]["model"]) == pytest.approx(simulated(estimate))
+    assert "std_error" in tables["estimates"]
+    assert r"\toprule" in (out / "tables/estimates.tex").read_text()
+
+
+def test_a_sweep_covers_a_grid_and_a_list_and_notes_invalid_vectors(tmp_path):
+    sweep = {"sweep.grid.mean": [0, 1], "sweep.grid.sd": [1, 2], "sweep.points": [{"sd": -1}]}
+    table = api.sweep(
+        write_job(tmp_path, weighting="identity"), out=tmp_path / "run", overrides=sweep
+    )["sweep"]
+    expected = [
+        np.square(simulated(theta) - DATA).sum() for theta in ((0, 1), (0, 2), (1, 1), (1, 2))
+    ]
+    assert list(table["objective"][:4]) == pytest.approx(expected)
+    assert table["failure"][4].startswith("parameters.sd")
