@@ -3,17 +3,8 @@
 Run it on a quiet machine. `--only` picks some of the parts.
 """
 
-import json
-import os
-import shutil
-import subprocess
-import sys
-import tempfile
-import time
-from pathlib import Path
-
 import numpy as np
-from measure import cpu_time, parser, standard_second
+from measure import compilation, costs, cpu_time, peak, row, run_parts, team_gains, total
 
 from hpcmodels.models.engine import Engine
 from hpcmodels.models.loans import plain, solver, studies
@@ -27,28 +18,19 @@ from hpcmodels.parallel.team import Team
 ORIGINAL = 5800  # standard core-seconds for one evaluation by the author's program
 
 
-def costs(stage: str, *arguments: str, ranks: int = 1, threads: int = 1) -> dict[str, dict]:
-    """What each stage of a real command cost, by its own record."""
-    launcher = [shutil.which("mpiexec"), "-n", str(ranks)] if ranks > 1 else []
-    with tempfile.TemporaryDirectory() as out:
-        command = [*launcher, sys.executable, "-m", "hpcmodels", stage, "loans", *arguments]
-        subprocess.run(
-            [*command, "--out", out, "--threads", str(threads)], check=True, capture_output=True
-        )
-        return {p.stem: json.loads(p.read_text())["cost"] for p in Path(out).glob("stages/*.json")}
-
-
-def total(stages: dict[str, dict], key: str) -> float:
-    return sum(cost[key] for cost in stages.values())
-
-
 def evaluation(second: float) -> None:
     economy, engine = Economy(Settings()), Engine(Team())
     solving, policies = cpu_time(lambda: engine.solve(solver.problem(economy)))
     simulating, statistics = cpu_time(lambda: engine.simulate(population(economy, policies)))
     both = (solving + simulating) / second
-    print(f"In memory: {both:.1f} (target 20), which is {ORIGINAL / both:.0f} times the original")
-    print(f"  solve {solving / second:.1f}, simulate {simulating / second:.1f}")
+    row(
+        "One evaluation in memory: solve, simulate 1.6 million people, 44 moments",
+        f"{both:.1f} core-s ({solving / second:.1f} to solve, {simulating / second:.1f} to simulate)",
+        "20 core-s",
+    )
+    row(
+        "Against the author's Fortran (5,800 core-s)", f"{ORIGINAL / both:.0f} times as fast", "300"
+    )
 
     twin, decisions = Twin(economy, policies), sample_decisions(economy, policies, 200)
     twin.choice_loss(decisions[0])
@@ -61,51 +43,40 @@ def evaluation(second: float) -> None:
     points = sum(np.size(policies.chunk(f"{name}_value", 0)) for name in economy.types)
     point = solving / points / len(WORKING_AGES)
     plain_point = 2 * economy.grid.transitory_nodes * search  # a search for each wage and cost
-    print(f"Plain twin: {1e3 * search:.1f} CPU ms for each of {len(decisions)} sampled states")
-    print(f"  a simulated year takes {1e9 * choice:.0f} ns: {search / choice:,.0f} times faster")
-    print(f"  a grid point takes {1e9 * point:.0f} ns: {plain_point / point:,.0f} times faster")
+    row(
+        f"Against the plain twin, on {len(decisions)} sampled states",
+        f"{search / choice:,.0f} times as fast for a simulated year ({1e9 * choice:.0f} ns), "
+        f"{plain_point / point:,.0f} for a grid point ({1e9 * point:.0f} ns)",
+    )
 
 
 def scaling(second: float) -> None:
-    alone = costs("simulate")
-    print(f"Through the store: {total(alone, 'cpu_seconds') / second:.1f}")
-    peak = alone["simulate"]["peak_bytes"] / 1e6
-    print(f"1 thread: {total(alone, 'seconds'):.1f} s on the clock; peak {peak:.0f} MB")
-    for label, shape in (("2 threads", {"threads": 2}), ("2 ranks", {"ranks": 2})):
-        team = costs("simulate", **shape)
-        gain = total(alone, "seconds") / total(team, "seconds")
-        print(
-            f"{label}: {gain:.2f} times as fast; peak {team['simulate']['peak_bytes'] / 1e6:.0f} MB"
-        )
-    more = costs("simulate", "--set", "simulation.people=16000000")["simulate"]
-    ratio = more["cpu_seconds"] / alone["simulate"]["cpu_seconds"]
-    print(f"10 times the people: {ratio:.1f} times the CPU; peak {more['peak_bytes'] / 1e6:.0f} MB")
+    command = ("simulate", "loans")
+    alone = costs(*command)
+    seconds = total(alone, "cpu_seconds") / second
+    row("The same through the store on disk", f"{seconds:.1f} core-s, {peak(alone)}", "1.5 GB")
+    team_gains("That", alone, *command)
+    more = costs(*command, "--set", "simulation.people=16000000")
+    ratio = more["simulate"]["cpu_seconds"] / alone["simulate"]["cpu_seconds"]
+    row("10 times the people", f"{ratio:.1f} times the simulation's CPU, {peak(more)}", "10 times")
 
 
-def compilation(second: float) -> None:
-    with tempfile.TemporaryDirectory() as cache:
-        start = time.perf_counter()
-        code = "from hpcmodels.models.loans.studies import warm_up; warm_up()"
-        subprocess.run(
-            [sys.executable, "-c", code], env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True
-        )
-    print(f"First-run compilation, with imports: {time.perf_counter() - start:.0f} s (target 90)")
+def first_run(second: float) -> None:
+    compilation("loans", "90 s")
 
 
 def contracts(second: float) -> None:
-    minutes = total(costs("compare"), "cpu_seconds") / second / 60
-    print(f"All 15 contracts: {minutes:.2f} core-minutes (target 2)")
-    minutes = (
-        total(costs("optimize", "--set", "optimize.families=[icl]"), "cpu_seconds") / second / 60
+    seconds = total(costs("compare", "loans"), "cpu_seconds") / second
+    row("`compare`, all 15 contracts", f"{seconds:.0f} core-s", "120 core-s")
+    best = costs("optimize", "loans", "--set", "optimize.families=[icl]")
+    seconds = total(best, "cpu_seconds") / second
+    row(
+        "`optimize`, the best `icl` with hours free and fixed",
+        f"{seconds:.0f} core-s",
+        "300 core-s",
     )
-    print(f"The best icl, with hours free and fixed: {minutes:.2f} core-minutes (target 5)")
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (evaluation, scaling, compilation, contracts)}
-    options = parser(__doc__)
-    options.add_argument("--only", nargs="+", choices=parts, default=list(parts))
-    arguments = options.parse_args()
     studies.warm_up()
-    for name in arguments.only:
-        parts[name](standard_second(arguments.yardstick))
+    run_parts(__doc__, evaluation, scaling, first_run, contracts)

@@ -7,16 +7,17 @@ retraces it exactly from logged evaluations, and needs no saved optimiser state.
 import contextlib
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
 from hpcmodels.io.layout import Array
+from hpcmodels.smm import secants
+from hpcmodels.smm.secants import Residuals
 
 Method = Literal["least_squares", "nelder_mead"]
-Residuals = Callable[[Sequence[Array]], Sequence[Array]]  # infinite where an evaluation failed
 Trial = tuple[list[float], float]  # a point and its objective
 
 _WORTH_A_RESTART = 1e-3  # the relative gain of the last pass
@@ -30,14 +31,17 @@ class LocalSearch:
     radius: float  # of the first steps
     tolerance: float  # the smallest radius
     evaluations: int
+    polish: bool = False  # the start is already near an optimum
 
     def __call__(self, residuals: Residuals, start: Array) -> list[Trial]:
         """Every point that was tried, in order. The first is `start`."""
         log = _Log(residuals, max(self.evaluations, 1))
         log([start])
         descend = self._least_squares if self.method == "least_squares" else self._nelder_mead
-        # Simulation noise can shrink the steps too soon, so search again while that still pays.
         with contextlib.suppress(_Spent), warnings.catch_warnings(action="ignore"):
+            if self.polish and self.method == "least_squares" and log.trials[0][1] < math.inf:
+                secants.descend(log, start, self.lower, self.upper, self.radius, self.tolerance)
+            # Simulation noise can shrink the steps too soon, so search again while that still pays.
             while 0 < (before := best_of(log.trials)[1]) < math.inf:
                 descend(log, np.array(best_of(log.trials)[0]))
                 if best_of(log.trials)[1] > before * (1 - _WORTH_A_RESTART):

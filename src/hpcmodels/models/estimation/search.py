@@ -1,4 +1,4 @@
-"""The `estimate` stage: TikTak on the cheapest level, then one local search on each finer one."""
+"""The `estimate` stage: TikTak on the cheapest level, then a polish on each level in turn."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -23,7 +23,7 @@ from hpcmodels.models.protocol import Findings
 from hpcmodels.smm.local import LocalSearch, Trial, best_of
 from hpcmodels.smm.tiktak import pulled_searches, sobol_points
 
-# First steps, as shares of the search box: from a Sobol point, and from a cheaper level's answer.
+# First steps, as shares of the search box: from a Sobol point, and in a polish.
 _WIDE, _NARROW = 0.2, 0.1
 
 
@@ -52,7 +52,7 @@ class Search:
         return Tasks("sobol", len(self._sobol), work)
 
     def _descend(
-        self, level: Evaluator, start: Array, radius: float, engine: Engine, label: str = ""
+        self, level: Evaluator, start: Array, polish: bool, engine: Engine, label: str = ""
     ) -> list[Trial]:
         """With a `label`, this is the team's only search, so batches of points are farmed out."""
         space, options, done = self._space, self._options, 0
@@ -74,7 +74,10 @@ class Search:
             return [level.residuals(result) for result in results]
 
         lower, upper = space.scaled(space.lower), space.scaled(space.upper)
-        search = LocalSearch(options.method, lower, upper, radius, options.tolerance, level.budget)
+        radius = _NARROW if polish else _WIDE
+        search = LocalSearch(
+            options.method, lower, upper, radius, options.tolerance, level.budget, polish
+        )
         return search(residuals, np.clip(start, lower, upper))
 
     def _phases(self, engine: Engine) -> dict[tuple[str, Evaluator], list[Trial]]:
@@ -85,12 +88,12 @@ class Search:
         def wave(number: int, starts: list[Array]) -> list[list[Trial]]:
             name = f"search-{number + 1}"
             if len(starts) == 1:
-                return [self._descend(first, starts[0], _WIDE, engine, name)]
+                return [self._descend(first, starts[0], False, engine, name)]
             return engine.farm(
                 Tasks(
                     name,
                     len(starts),
-                    lambda n, group: self._descend(first, starts[n], _WIDE, group),
+                    lambda n, group: self._descend(first, starts[n], False, group),
                 )
             )
 
@@ -98,9 +101,9 @@ class Search:
         phases = {("sobol", first): screened}
         phases |= {(f"search {number}", first): trials for number, trials in enumerate(searches, 1)}
         point, _ = best_of([trial for trials in phases.values() for trial in trials])
-        for level in self._levels[1:]:
+        for level in self._levels:
             trials = phases["polish", level] = self._descend(
-                level, np.array(point), _NARROW, engine, level.level
+                level, np.array(point), True, engine, level.level
             )
             self._require_success(level, trials, engine)
             point, _ = best_of(trials)
