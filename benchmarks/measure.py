@@ -3,6 +3,7 @@
 import argparse
 import importlib.util
 import json
+import math
 import os
 import shutil
 import statistics
@@ -87,6 +88,30 @@ def compilation(model: str, target: str = "") -> None:
         subprocess.run([sys.executable, "-c", code], env=environment, check=True)
     seconds = time.perf_counter() - start
     row("First-run compilation, with imports", f"{seconds:.0f} s on the clock", target)
+
+
+def projection(
+    label: str,
+    serial_share: float,
+    steps: int,
+    bytes_per_step: float,
+    core_seconds: float,
+    units: int,
+) -> None:
+    """Rows for what was measured on one core, and for the gain that it implies on 1,000.
+
+    The parallel part is cut into at most `units` equal pieces. Each of `steps` exchanges
+    brings `bytes_per_step` to every node, over a tree of messages.
+    """
+    cores, latency, bandwidth = 1000, 5e-6, 10e9
+    parallel = (1 - serial_share) * math.ceil(units / cores) / units
+    exchange = steps * (latency * math.log2(cores) + bytes_per_step / bandwidth)
+    gain = 1 / (serial_share + parallel + exchange / core_seconds)
+    row(
+        f"{label}: serial share, and bytes exchanged",
+        f"{serial_share:.2%}; {bytes_per_step:,.0f} bytes in each of {steps:,} steps",
+    )
+    row(f"{label} on 1,000 cores (a projection)", f"{gain:,.0f} times as fast, in {units:,} pieces")
 
 
 def run_parts(description: str | None, *parts: Callable[[float], None]) -> None:
