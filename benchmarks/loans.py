@@ -25,7 +25,7 @@ def evaluation(second: float) -> None:
     both = (solving + simulating) / second
     row(
         "One evaluation in memory: solve, simulate 1.6 million people, 44 moments",
-        f"{both:.1f} core-s ({solving / second:.1f} to solve, {simulating / second:.1f} to simulate)",
+        f"{both:.1f} core-s, of which {solving / second:.1f} to solve",
         "20 core-s",
     )
     row(

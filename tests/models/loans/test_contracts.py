@@ -62,10 +62,13 @@ def test_fixed_payments_have_the_present_value_of_an_annuity(table):
     assert table.loc["fixed_25", "payments"] == pytest.approx(debt / 25 * weights.sum(), rel=1e-3)
 
 
-def test_with_inelastic_hours_they_cost_the_budget_nothing(table):
-    inelastic = compared(with_overrides(SETTINGS, {"parameters.frisch": 0.001}), "us_ibr")
+def test_as_hours_become_inelastic_they_cost_the_budget_nothing(table):
+    once, twice = (
+        compared(with_overrides(SETTINGS, {"parameters.frisch": frisch}), "us_ibr")["hours_effect"]
+        for frisch in (0.001, 0.002)
+    )
     assert table.loc["us_ibr", "hours_effect"] < -300
-    assert abs(inelastic.loc["us_ibr", "hours_effect"]) < 10
+    assert abs(2 * once["us_ibr"] - twice["us_ibr"]) < 10  # the line through both, at zero
 
 
 def test_the_interpolated_consumption_gain_is_the_root(table):
