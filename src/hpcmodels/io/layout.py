@@ -17,8 +17,6 @@ class Variable:
     """An array that is cut into chunks along its leading dimensions, and whole along the rest.
 
     Attributes:
-        differenced: Compress the differences along the last axis, which suits integers that rise
-            steadily. HDF5 has no standard filter for this, and compresses the values themselves.
         compressed_share: An upper estimate of its compressed size, as a share of its raw size.
     """
 
@@ -26,12 +24,7 @@ class Variable:
     dtype: str
     description: str
     chunks: tuple[int, ...] = (1,)
-    differenced: bool = False
     compressed_share: float = 1.0
-
-    def __post_init__(self) -> None:
-        if self.differenced and np.dtype(self.dtype).kind not in "iu":
-            raise ValueError("only integers can be differenced without loss")
 
 
 @dataclass(frozen=True)

@@ -23,12 +23,10 @@ class ZarrStore(Store):
         """Filters and then the compressor, in the order of encoding."""
         if not self.compress:
             return []
-        variable = self.layout.variables[name]
-        dtype = np.dtype(variable.dtype)
-        first = [numcodecs.Delta(dtype.str)] if variable.differenced else []
+        dtype = np.dtype(self.layout.variables[name].dtype)
         # Grouping bytes helps floats. Runs of small integers compress better, and faster, whole.
         shuffle = [numcodecs.Shuffle(dtype.itemsize)] if dtype.kind == "f" else []
-        return [*first, *shuffle, numcodecs.Zstd(level=1)]
+        return [*shuffle, numcodecs.Zstd(level=1)]
 
     def _file_of(self, unit: str, chunk: Chunk) -> str:
         name, *position = chunk
