@@ -52,7 +52,7 @@ def _begin(piece, team):
 def _layout(grid, order):
     return Layout(
         sizes={"node": grid.nodes, "x": grid.points},
-        variables={"policy": Variable(("node", "x"), "int32", "multiples", differenced=True)},
+        variables={"policy": Variable(("node", "x"), "int32", "multiples")},
         units={f"node-{n}": (("policy", n),) for n in order},
         coordinates={"node": Coordinate(("node",), np.arange(grid.nodes))},
     )
