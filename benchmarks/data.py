@@ -4,6 +4,7 @@ import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import shutil
 import statistics
 import subprocess
 import sys
@@ -17,37 +18,56 @@ import pyarrow as pa
 import pyarrow.csv
 import scipy.stats
 import statsmodels.api as sm
-from measure import cpu_time, parser, standard_second
+from measure import cpu_time, row, run_parts
 
 from hpcmodels import data
 from hpcmodels.empirics.bunching import BunchingOptions, Estimator
-from hpcmodels.empirics.options import RegimeOptions
-from hpcmodels.empirics.regimes import search
-from hpcmodels.empirics.regimes.plain import Panel
-from hpcmodels.parallel.team import Team
+from hpcmodels.empirics.regimes.search import BATCH
+
+MACRO = Path(os.environ.get("MACRO_DATA", Path(__file__).parents[2] / "shared/fund/data"))
+FEW, MANY = 1_000_000, 10_000_000  # rows
 
 # A child's peak memory starts from its parent's, so a small process stands between.
 WATCH = """
-import resource, subprocess, sys
+import resource, subprocess, sys, time
+start = time.perf_counter()
 subprocess.run(sys.argv[1:], check=True, capture_output=True)
 used = resource.getrusage(resource.RUSAGE_CHILDREN)
-print(used.ru_utime + used.ru_stime, used.ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+peak = used.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+print(used.ru_utime + used.ru_stime, time.perf_counter() - start, peak)
 """
 
 
-def command(label, second, *arguments):
-    """Time the whole command, from the start of Python to the last file."""
-    line = [sys.executable, "-c", WATCH, sys.executable, "-m", "hpcmodels", "data", *arguments]
-    seconds, peak = map(float, subprocess.check_output(list(map(str, line))).split())
-    print(f"{label}: {seconds / second:.1f} core-seconds, {peak / 1e9:.2f} GB", flush=True)
+def command(*arguments, ranks=1):
+    """CPU seconds, seconds on the clock and peak bytes, from the start of Python to its end."""
+    mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
+    launcher = [mpiexec, "-n", ranks] if ranks > 1 else []
+    line = [sys.executable, "-c", WATCH, *launcher, sys.executable, "-m", "hpcmodels", "data"]
+    return tuple(map(float, subprocess.check_output(list(map(str, [*line, *arguments]))).split()))
 
 
-def four_countries(files, folder, second):
+def four_countries(second):
+    """MACRO_DATA names a folder with AMECO's files in ameco/, and the Penn World Table's CSV."""
+    what = "`regimes`: 50,000 starts on the four-country panel"
+    if not (MACRO / "ameco").exists():
+        row(what, "not measured: set MACRO_DATA")
+        return
+    files = [MACRO / "ameco", *MACRO.glob("pwt*.csv")]
     data.regimes(files, starts=100)  # compiles
-    command("regimes, 50,000 starts", second, "regimes", *files, "--threads=1", "--out", folder)
+
+    def run(threads=1, ranks=1):
+        with tempfile.TemporaryDirectory() as out:
+            return command("regimes", *files, "--threads", threads, "--out", out, ranks=ranks)
+
+    cpu, alone, peak = run()
+    measured = f"{cpu / second:.1f} core-seconds, {peak / 1e6:,.0f} MB"
+    row(f"{what}, from raw files to figure", measured, "at most 30 core-seconds")
+    for name, shape in (("2 threads", {"threads": 2}), ("2 ranks", {"ranks": 2})):
+        gain = alone / run(**shape)[1]
+        row(f"The same command on {name}, start-up included", f"{gain:.2f} times as fast")
 
 
-def one_series():
+def one_series(second):
     """Two regimes with switching mean and variance, each side from its own random starts."""
     rng = np.random.RandomState(0)
     regime, x, y = 0, 0.0, np.empty(140)
@@ -59,30 +79,36 @@ def one_series():
     peer, rng = sm.tsa.MarkovRegression(y, 2, switching_variance=True), np.random.RandomState(1)
     centre = peer.untransform_params(peer.start_params)
 
-    def fit():
+    def theirs():
         start = peer.transform_params(centre + rng.standard_normal(len(centre)))
         return peer.fit(start, maxiter=200, cov_type="none").llf
 
+    def ours(starts):
+        model = {"regimes": 2, "order": 0, "initial": "stationary"}
+        tables = data.regimes(pd.DataFrame({"y": y}), column="y", starts=starts, threads=1, **model)
+        return tables["regime_fit"].set_index("statistic")["value"]
+
     with warnings.catch_warnings(action="ignore"):
-        times, theirs = zip(*(cpu_time(fit) for _ in range(30)), strict=True)
-    options = {"regimes": 2, "order": 0, "initial": "stationary", "starts": search.BATCH}
-    panel, chosen = Panel.of([y], 0), RegimeOptions(**options)
-    search.optima_from(panel, search.random_starts(panel, chosen, 0)[:1], chosen, Team())
-    frame = pd.DataFrame({"y": y})
-    seconds, tables = cpu_time(lambda: data.regimes(frame, column="y", threads=1, **options))
-    fit, each = tables["regime_fit"].set_index("statistic")["value"], seconds / search.BATCH
-    best = np.nanmax(theirs)
-    print(
-        f"one series: statsmodels {statistics.median(times) * 1e3:.0f} ms a start (median), "
-        f"{np.mean(np.array(theirs) > best - 1e-3):.0%} reach {best:.6f}; "
-        f"ours {each * 1e3:.3f} ms a start (the whole call), "
-        f"{fit['starts_at_estimate'] / search.BATCH:.0%} reach {fit['log_likelihood']:.6f}; "
-        f"ratio {statistics.median(times) / each:.0f}"
+        times, reached = zip(*(cpu_time(theirs) for _ in range(30)), strict=True)
+    ours(30)  # compiles
+    seconds, fit = cpu_time(lambda: ours(BATCH))
+    each, peers, best = seconds / BATCH, statistics.median(times), np.nanmax(reached)
+    row(
+        "`regimes`: one start on a series of 140 values, against statsmodels",
+        f"{peers / each:,.0f} times as fast: {1e3 * each / second:.2f} ms (a whole call of "
+        f"{BATCH:,} starts, divided) against {1e3 * peers / second:.0f} ms (the median of 30)",
+        "100 times",
+    )
+    row(
+        "Its maximum log-likelihood, and the starts that reach it",
+        f"{fit['log_likelihood']:.6f} from {fit['starts_at_estimate'] / BATCH:.0%}; statsmodels "
+        f"{best:.6f} from {np.mean(np.array(reached) > best - 1e-3):.0%}",
+        "the same maximum",
     )
 
 
-def many_rows(rows, folder, second):
-    """A shuffled CSV panel of ten years for each person."""
+def _panel_costs(rows, folder):
+    """On a shuffled CSV panel of ten years for each person."""
     rng = np.random.default_rng(0)
     person, wave = np.divmod(rng.permutation(rows), 10)
     columns = {"id": person, "year": 2005 + wave, "age": 25 + person % 40 + wave}
@@ -95,14 +121,34 @@ def many_rows(rows, folder, second):
     states.to_csv(folder / "states.csv", index=False)
 
     join = ["experience", national, "--panel", panel, "--out", folder / "joined.csv"]
-    command(f"experience, national, {rows:,} rows", second, *join)
     own = ["--personal", "--state-rates", folder / "states.csv"]
-    command(f"experience, all three measures, {rows:,} rows", second, *join, *own)
     by_year = ["--threshold=35000", "--by=year", "--out", folder]
-    command(f"bunching by year, {rows:,} rows", second, "bunching", panel, *by_year)
+    return {
+        "`experience`, national": command(*join),
+        "`experience`, national, state and personal": command(*join, *own),
+        "`bunching` by year": command("bunching", panel, *by_year),
+    }
 
 
-def coverage():
+def many_rows(second):
+    with tempfile.TemporaryDirectory() as folder:
+        few, half, many = (_panel_costs(n, Path(folder)) for n in (FEW, MANY // 2, MANY))
+    for name, (cpu, _, peak) in many.items():
+        row(
+            f"{name}: {MANY:,} rows, from CSV to CSV",
+            f"{cpu / second:.1f} core-seconds, {peak / 1e9:.1f} GB",
+            "at most 30 seconds and 4 GB",
+        )
+        early = (half[name][0] - few[name][0]) / (MANY // 2 - FEW) * 1e6 / second
+        late = (cpu - half[name][0]) / (MANY - MANY // 2) * 1e6 / second
+        row(
+            "Its cost of a million more rows",
+            f"{early:.2f} core-seconds from 1 to 5 million, {late:.2f} from 5 to 10 million",
+            "linear growth",
+        )
+
+
+def coverage(second):
     """Lognormal incomes, of which a fifth of those in four bins above the threshold move below."""
     chances = np.diff(scipy.stats.lognorm(0.6, scale=40_000).cdf(35_000 + 500 * np.arange(-20, 21)))
     chances /= chances.sum()
@@ -115,28 +161,13 @@ def coverage():
         samples = np.random.default_rng(0).multinomial(people, chances, 2000)
         b, error, low, high = np.array([estimator(100 * x / people)[0][:4] for x in samples]).T
         covered = np.mean((low < truth) & (truth < high))
-        print(
-            f"{people:,} people: true {truth:.4f}, mean {b.mean():.4f}, s.d. {b.std():.4f}, mean "
-            f"standard error {error.mean():.4f}, covered {covered:.1%}"
+        row(
+            f"`bunching`: a planted excess of {truth:.4f}, in 2,000 samples of {people:,} people",
+            f"mean {b.mean():.4f}, s.d. {b.std():.4f}, mean standard error {error.mean():.4f}; "
+            f"{covered:.1%} of intervals cover it",
+            "95%",
         )
 
 
-def main():
-    arguments = parser(__doc__)
-    arguments.add_argument("--macro", nargs="+", help="AMECO's files and the Penn World Table")
-    arguments.add_argument(
-        "--rows", nargs="*", type=int, default=[2_500_000, 5_000_000, 10_000_000]
-    )
-    options = arguments.parse_args()
-    second = standard_second(options.yardstick)
-    with tempfile.TemporaryDirectory() as folder:
-        if options.macro:
-            four_countries(options.macro, Path(folder), second)
-        one_series()
-        for rows in options.rows:
-            many_rows(rows, Path(folder), second)
-    coverage()
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, four_countries, one_series, many_rows, coverage)

@@ -157,17 +157,20 @@ def regimes(
     nodes: int = 9,
     rescale: bool = False,
     threads: int | None = None,
+    task: int | None = None,
+    tasks: int | None = None,
     out: _Out = None,
 ) -> _Tables:
     """Markov regime switching in a table's `column`, or in the productivity that `files` give.
 
     The tables are `regime_estimates`, `regime_fit`, `optima`, `probabilities` and, if the estimate
     is admissible, `process_moments` and `chain`. Under `mpiexec`, every rank makes the same call.
+    An array's task gets no tables, unless it is the last to finish.
     """
     from hpcmodels.empirics.regimes.tables import read_start, series_from
-    from hpcmodels.models.engine import Engine
-    from hpcmodels.models.regimes import NOT_ADMISSIBLE, estimate_regimes
+    from hpcmodels.models.regimes import NOT_ADMISSIBLE, estimate_regimes, start_tasks
     from hpcmodels.parallel.team import assemble
+    from hpcmodels.workflow.loose_tasks import engine_for
 
     options = choose(RegimeOptions, locals())
     require_within("nodes", nodes, 2, 200)
@@ -177,8 +180,13 @@ def regimes(
         with team.together():
             series = series_from(_listed(files), column, ProductivityOptions(), options)
             first = None if start is None else read_start(start, options)
+        inputs = [series.to_numpy().tolist(), options.model_dump(exclude={"initial", "errors"})]
+        folder = None if out is None else Path(out).expanduser()
+        engine = engine_for(start_tasks(series, options), inputs, team, folder, task, tasks)
+        if engine is None:
+            return {}
         estimate, tables = estimate_regimes(
-            series, options, Engine(team), nodes=nodes, rescale=rescale, start=first
+            series, options, engine, nodes=nodes, rescale=rescale, start=first
         )
     if estimate is None:
         note(f"{NOT_ADMISSIBLE} The tables show the best of them, and there is no chain.")
@@ -197,6 +205,7 @@ def experience(
     state_rates: Source | None = None,
     personal: bool = False,
     average_gaps: bool = False,
+    interpolate: bool = False,
     out: _Out = None,
 ) -> pd.DataFrame:
     """Lifetime-weighted unemployment by cohort and date, or as new columns of a `panel`."""
@@ -210,7 +219,7 @@ def experience(
     require_within("lag", lag, 0, 1200)
     chosen = measures.weightings(_listed(lambdas), lag)
     path = _output_file(out, [*_listed(rates), panel, state_rates])
-    national = readers.national_rates(_listed(rates), _FREQUENCIES[frequency])
+    national = readers.national_rates(_listed(rates), _FREQUENCIES[frequency], interpolate)
     if panel is None:
         return _save_file(path, measures.cohort_table(national, chosen))
     states = None if state_rates is None else readers.state_rates(state_rates)

@@ -81,10 +81,18 @@ def test_gaps_repeats_and_unknown_states_are_located():
     with pytest.raises(InputError, match=r"row 72.*already in row 4"):
         data.experience(pd.concat([ANNUAL, ANNUAL.iloc[[3]]]))
     panel = pd.DataFrame(
-        {"id": 1, "year": [2000, 2001], "age": [30, 31], "state": ["ALBA", "Elba"]}
+        {"id": 1, "year": range(2000, 2003), "age": 30, "state": ["ALBA", "Elba", "Alba"]}
     )
     with pytest.raises(InputError, match='row 2, column "state": "Elba" is not a state'):
         data.experience(ANNUAL, panel=panel, state_rates=STATES)
+
+
+def test_a_gap_is_bridged_only_on_request(caplog):
+    filled = ANNUAL.copy()
+    filled.loc[5, "rate"] = ANNUAL.loc[[4, 6], "rate"].mean()
+    bridged = data.experience(ANNUAL.drop(5), interpolate=True)
+    pd.testing.assert_frame_equal(bridged, data.experience(filled))
+    assert "no rate for 1945. Rates are interpolated for 1 year(s)" in caplog.text
 
 
 def test_a_panel_gets_its_cohorts_values_and_keeps_its_rows(caplog):

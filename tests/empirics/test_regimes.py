@@ -9,7 +9,7 @@ from hpcmodels.empirics.regimes import fast, plain, search
 from hpcmodels.empirics.regimes.inference import standard_errors
 from hpcmodels.empirics.regimes.plain import Estimate, Panel
 from hpcmodels.errors import InputError
-from support import hpcmodels, reference
+from support import contents, hpcmodels, reference
 
 TRUTH = Estimate(*np.array([[-1, 1], [0.5, 0.7], [0.2, 0.1], [0.5, 0.5]]), np.eye(2) * 0.8 + 0.1)
 
@@ -126,14 +126,31 @@ def test_a_known_process_is_recovered_and_a_saved_estimate_restarts_there(tmp_pa
     assert (tmp_path / "probabilities.png").stat().st_size > 10_000
 
 
-def test_results_are_bit_identical_on_any_threads_and_ranks(tmp_path):
+def test_results_are_bit_identical_on_any_threads_ranks_and_tasks(tmp_path, caplog):
     simulated([25, 30]).to_csv(tmp_path / "x.csv")
     options = {"column": "x", "regimes": 2, "starts": 2600}
     data.regimes(tmp_path / "x.csv", **options, threads=1, out=tmp_path / "one")
     flags = [f"--{name}={value}" for name, value in options.items()]
     hpcmodels("data", "regimes", "x.csv", *flags, "--threads=3", "--out=two", ranks=2, cwd=tmp_path)
-    for name in ("regime_estimates.csv", "optima.csv", "chain.csv"):
-        assert (tmp_path / "one" / name).read_bytes() == (tmp_path / "two" / name).read_bytes()
+    assert not data.regimes(tmp_path / "x.csv", **options, task=2, tasks=2, out=tmp_path / "array")
+    assert "task 2 of 2 is done, and 1 of 2 batches" in caplog.text
+    array = {
+        f"SLURM_ARRAY_TASK_{name}": n for name, n in {"ID": "0", "MIN": "0", "MAX": "1"}.items()
+    }
+    hpcmodels("data", "regimes", "x.csv", *flags, "--out=array", env=array, cwd=tmp_path)
+    one, two, three = (contents(tmp_path / out, "*.csv") for out in ("one", "two", "array"))
+    assert one == two == three
+
+
+def test_logged_starts_are_reused_only_for_the_same_series(tmp_path):
+    def logs(frame):
+        data.regimes(frame, column="x", regimes=1, starts=2, task=1, tasks=1, out=tmp_path)
+        return len(list(tmp_path.glob("starts-*/*.log")))
+
+    frame = simulated([20])
+    assert [logs(frame), logs(frame), logs(frame.assign(x=2 * frame["x"]))] == [1, 1, 2]
+    with pytest.raises(InputError, match="Add --out"):
+        data.regimes(frame, column="x", task=1, tasks=2)
 
 
 def test_without_an_admissible_optimum_there_is_no_chain(caplog):

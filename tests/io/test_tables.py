@@ -9,6 +9,7 @@ from hpcmodels.io import table_files
 from hpcmodels.io.table_dates import period_name
 from hpcmodels.io.table_writer import write_table
 from hpcmodels.io.tables import read_columns, read_table
+from hpcmodels.models.estimation.settings import Covariance
 
 COLUMNS = {"name": str, "net_value": float}
 EXPECTED = {"name": ["Zoë", "b c", "d"], "net_value": [1234.5, -0.25, 7.0]}
@@ -98,10 +99,34 @@ def test_another_column_settles_the_decimal_mark(saved):
     assert read_table(saved("a;b\n1.234;0.5\n"), ["a"]).numbers("a") == [1.234]
 
 
+@pytest.mark.parametrize("text", ['a,b\n"35,000",1\n900,2\n', "a;b\n35.000;1\n900;2\n"])
+def test_money_has_thousands_and_never_three_decimals(saved, text):
+    assert read_table(saved(text), ["a"]).numbers("a", money=True).tolist() == [35_000, 900]
+    with pytest.raises(InputError, match="may hold a decimal mark"):
+        read_table(saved("a;b\n35.000;1\n35,000;2\n"), ["a"]).numbers("a", money=True)
+
+
+def test_a_blank_between_the_values_of_a_lone_column_is_missing(saved):
+    table = read_table(saved("x\n\n1\n\n3\n\n\n"), ["x"])
+    np.testing.assert_array_equal(table.numbers("x"), [1, np.nan, 3])
+    assert read_table(saved("x\n1\n2\n\nSource: us\n"), ["x"]).numbers("x").tolist() == [1, 2]
+
+
+def test_rates_may_have_a_sign_or_a_footnote_and_names_a_no_break_space(saved):
+    table = read_table(saved("state,rate\nNew York,4.1(P)\nNew\xa0York,5 %\n"), ["rate"])
+    assert table.numbers("rate", percent=True).tolist() == [4.1, 5]
+    assert table.labels("state").categories.tolist() == ["New York"]
+
+
 def test_missing_marks_are_missing_and_optional_columns_may_be_absent(saved):
     table = read_table(saved("a,b\n1,.\n2,NA\n3,:\n4,\n5,6\n"), ["b"])
     np.testing.assert_array_equal(table.numbers("b"), [np.nan] * 4 + [6])
     assert read_columns(saved(CLEAN), COLUMNS | {"error": float}, {"error"}) == EXPECTED
+
+
+def test_a_job_reads_a_covariance_matrix_whose_entries_repeat(saved):
+    path = saved("moment,a,b,c\na,2,0,0\nb,0,2,0\nc,0,0,2\n")
+    np.testing.assert_array_equal(Covariance.model_validate(str(path)).matrix, 2 * np.eye(3))
 
 
 def test_numbers_survive_a_round_trip_to_the_last_bit(saved):
@@ -151,7 +176,11 @@ def test_codes_stay_text_when_a_table_is_passed_on(saved):
     np.testing.assert_array_equal(frame["x"], [1.5, np.nan])
 
 
-def test_a_file_past_the_limit_is_refused_unread(tmp_path):
+def test_a_file_past_the_limit_is_refused_unread(tmp_path, monkeypatch):
+    pd.DataFrame(EXPECTED).to_parquet(tmp_path / "table.parquet")
+    monkeypatch.setattr(table_files, "MOST_PARQUET_CELLS", 5)
+    with pytest.raises(InputError, match="3 rows of 2 columns; the limit is 5 cells"):
+        read_table(tmp_path / "table.parquet")
     with (tmp_path / "huge.csv").open("wb") as file:
         file.truncate(table_files.MOST_BYTES + 1)
     with pytest.raises(InputError, match="larger than the limit"):

@@ -67,7 +67,8 @@ def _command(*shown: str) -> Callable[[Command], click.Command]:
 
             given = {name: value for name, value in options.items() if value not in (None, ())}
             result = getattr(calls, described.__name__)(**given)
-            if announced()[2] == 0:
+            is_share = isinstance(result, dict) and not result
+            if announced()[2] == 0 and not is_share:
                 _print({n: result[n] for n in shown if n in result} or {"": result}, given)
 
         command = data.command()(described)
@@ -136,6 +137,10 @@ def productivity() -> None:
 @_option("--nodes", "Of the chain, for each regime.", 9)
 @_option("--rescale", "Give the chain the sample's s.d. over mean.", is_flag=True)
 @_option("--threads", "Threads per rank.", "the rank's share of cores", type=int)
+@_option("--task", "Do only share I of the starts, counting from 1.", type=int, metavar="I")
+@_option(
+    "--tasks", "The shares. Under sbatch --array, both come from SLURM.", type=int, metavar="N"
+)
 @_to_folder
 def regimes() -> None:
     """Markov regime switching, and its discretised chain."""
@@ -150,6 +155,7 @@ def regimes() -> None:
 @_option("--state-rates", "Add the state measure, from these rates.", metavar="FILE")
 @_option("--personal", "Add the personal measure.", is_flag=True)
 @_option("--average-gaps", "Fill a year without an interview from both sides.", is_flag=True)
+@_option("--interpolate", "Bridge gaps in the national rates with straight lines.", is_flag=True)
 @_to_file
 def experience() -> None:
     """Lifetime-weighted unemployment, from national rates."""

@@ -107,10 +107,12 @@ class Estimator:
         return (estimate, error, *interval, excess, missing, self.options.choices[choice]), curve
 
 
-def _thresholds(table: Table, threshold: Threshold) -> tuple[Array | float, dict[Name, Array]]:
+def _thresholds(
+    table: Table, threshold: Threshold, money: bool
+) -> tuple[Array | float, dict[Name, Array]]:
     """Each row's threshold, and the columns that it needs."""
     if isinstance(threshold, str):
-        values = table.numbers(threshold)
+        values = table.numbers(threshold, money=money)
         return values, {threshold: values}
     levels = np.array(list(threshold.values()) if isinstance(threshold, Mapping) else [threshold])
     if not (len(levels) and np.isfinite(levels).all()):
@@ -131,7 +133,9 @@ def excess_mass(
     options: BunchingOptions,
 ) -> dict[str, pd.DataFrame]:
     """The tables `bunching`, with a row for each group, and `bins`."""
-    incomes, (limits, needed) = table.numbers(income), _thresholds(table, threshold)
+    money = options.bins * options.width > 1000  # the bins could not hold 35,000 read as 35
+    incomes = table.numbers(income, money=money)
+    limits, needed = _thresholds(table, threshold, money)
     labels = {name: table.labels(name) for name in by}
     weights = table.numbers(weight) if weight else np.ones(len(table))
     if weight:
@@ -164,10 +168,11 @@ def excess_mass(
         index=range(len(people)),
     )
     summary = pd.DataFrame(estimates, columns=_ESTIMATES).assign(observations=people.to_numpy())
-    if thin := int(((mass == 0).any(axis=1)).sum()):
+    if (thin := (mass == 0).any(axis=1)).any():
+        first = table.where(np.flatnonzero(keep)[thin[group].argmax()], None)
         note(
-            f"{thin} of {len(people)} groups have empty bins, so their estimates may be poor or "
-            "absent. Use wider bins, or fewer bins or groups."
+            f"{thin.sum()} of {len(people)} groups have empty bins, among them that of {first}. "
+            "Their estimates may be poor or absent. Use wider bins, or fewer bins or groups."
         )
     bins = pd.DataFrame(
         {

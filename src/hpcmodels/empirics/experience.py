@@ -179,7 +179,7 @@ def panel_measures(
 
     result = {}
     if states:
-        labels = table.labels(STATE)
+        labels = table.labels(STATE, keyed=True)
         rows = [states.rows.get(key(label), -1) for label in labels.categories]
         homes = np.append(rows, np.nan)[labels.codes]
         table.refuse(homes == -1, STATE, f"is not a state in {states.source}")

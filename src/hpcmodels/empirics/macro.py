@@ -85,18 +85,21 @@ class Accounts:
                 self._add(*rows[position], int(year), value, (table, position, (year,)))
 
     def _add_tidy(self, table: Table) -> None:
-        countries = table.labels(COUNTRY, required=True)
+        countries = table.labels(COUNTRY, required=True, keyed=True)
         names = [name for name in SERIES if table.has(_headings(name))]
         if not names:
             raise InputError(f"{table.source} has none of the series: {', '.join(SERIES)}.")
         self._present.update(map(str, countries.categories))
         keys = np.array([key(country) for country in countries])
         used = np.isin(keys, list(self._wanted))
+        lone = ~used & ~pd.Series(keys).duplicated(keep=False).to_numpy()
+        table.note_rows(lone, COUNTRY, "left out, as no other row has this country")
         table, keys = table.select(used), keys[used]
         years = table.years(YEAR, required=True).astype(int).tolist()
         table.require_unique({COUNTRY: keys, YEAR: years})
         for name in names:
-            for position, value in enumerate(table.numbers(_headings(name))):
+            values = table.numbers(_headings(name), percent=name.endswith(("_pct", "_rate")))
+            for position, value in enumerate(values):
                 cell = (table, position, _headings(name))
                 self._add(keys[position], name, years[position], value, cell)
 
@@ -141,6 +144,9 @@ class Accounts:
             listed = ", ".join(sorted(self._present)[:60])
             raise InputError(f'the files have no country "{country}". They have: {listed}.')
         frame = self.of(country, years)
+        given = self._values.get((key(country), "hours"), {})
+        if carried := [year for year in frame["hours"].dropna().index if year not in given]:
+            note(f"{country}'s hours for {carried[0]}-{carried[-1]} follow emp × avh.")
         for name in names:
             if frame[name].isna().all():
                 raise InputError(

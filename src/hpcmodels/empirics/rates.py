@@ -49,10 +49,10 @@ def _rate_column(table: Table) -> Name:
     return others[0] if len(others) == 1 else _RATE
 
 
-def _read_one(source: Source) -> Rates:
+def _read_one(source: Source, interpolate: bool) -> Rates:
     table = read_table(source, [(*DATE, "year"), _RATE, "period", *_MONTHS], what="the rates")
     columns: Sequence[Name]
-    if all(map(table.has, _MONTHS)):  # BLS: a row for each year
+    if sum(map(table.has, _MONTHS)) > 6:  # BLS: a row for each year
         years, per_year, columns = table.years("year", required=True), 12, _MONTHS
         table.require_unique({"year": years})
         periods = 12 * years[:, None] + np.arange(12)
@@ -77,15 +77,20 @@ def _read_one(source: Source) -> Rates:
     first, last = periods[known].min(), periods[known].max()
     series = np.full(last - first + 1, np.nan)
     series[periods[known] - first] = values[known]
-    if np.isnan(series).any():
-        gap = first + np.isnan(series).argmax()
+    if (holes := np.isnan(series)).any():
+        gap = first + holes.argmax()
         row, column = divmod(int(np.where(periods >= gap, periods, np.inf).argmin()), len(columns))
-        raise InputError(
+        problem = (
             f"{table.where(row, columns[column])}: the series has a gap, with no rate for "
-            f"{period_name(gap, per_year)}. Fill it in, or keep the rows on one side of it."
+            f"{period_name(gap, per_year)}."
         )
+        if not interpolate:
+            raise InputError(f"{problem} Fill it in, or add --interpolate.")
+        note(f"{problem} Rates are interpolated for {holes.sum()} {_PERIODS[per_year]}(s) in all.")
+        series[holes] = np.interp(np.flatnonzero(holes), np.flatnonzero(~holes), series[~holes])
     if len(columns) == 1:
-        table.note_rows(~known, columns[0], "left out for a missing value")
+        outside = (periods < first) | (periods > last)
+        table.note_rows(outside, columns[0], "left out for a missing value")
     if 0 < series.max() < 1:
         note(f"{table.source}: every rate is below 1, but rates are taken to be in percent.")
     return Rates(per_year, first, series)
@@ -102,11 +107,11 @@ def _converted(rates: Rates, per_year: int) -> pd.Series:
     return groups.mean()[groups.size() == parts]
 
 
-def national_rates(sources: Sequence[Source], per_year: int) -> Rates:
+def national_rates(sources: Sequence[Source], per_year: int, interpolate: bool = False) -> Rates:
     """One series from several files. Where they overlap the finer one counts, then the earlier."""
     if not sources:
         raise InputError("name at least one file of rates.")
-    parts = sorted(map(_read_one, sources), key=lambda rates: -rates.per_year)
+    parts = sorted((_read_one(s, interpolate) for s in sources), key=lambda rates: -rates.per_year)
     if parts[0].per_year < per_year:
         note(f"each {_PERIODS[per_year]} takes the rate of its {_PERIODS[parts[0].per_year]}.")
     joined = pd.concat([_converted(rates, per_year) for rates in parts])
@@ -137,7 +142,7 @@ def state_rates(source: Source) -> StateRates:
             table.note_rows(areas, _CODE, "left out as an area within a state")
             table = table.select(~areas)
     names = [column for column in (_CODE, _STATE) if table.has(column)] or [_STATE]
-    labels = [table.labels(column, required=True) for column in names]
+    labels = [table.labels(column, required=True, keyed=True) for column in names]
     states, distinct = pd.factorize(np.array([key(label) for label in labels[0]]))
     years, rates = table.years("year", required=True).astype(int), _percent(table, _RATE)
     table.require_unique({names[0]: states, "year": years})

@@ -125,6 +125,9 @@ def fit_design(source: Source, design: Design) -> dict[str, pd.DataFrame]:
     )
     regressors = {name: values[name][keep] for name in slopes}
     for name in design.categorical:
+        codes = groups[name].codes
+        lone = keep & (np.bincount(codes[keep], minlength=int(codes.max()) + 1)[codes] == 1)
+        table.note_rows(lone, None, f"no other row has this {name}, so a dummy fits it exactly")
         regressors |= _dummies(name, groups[name][keep])
     effects, root = Effects(absorbed, weights), np.sqrt(weights)
     kept = _identified(regressors, effects, root)

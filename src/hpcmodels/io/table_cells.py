@@ -77,11 +77,14 @@ def _plain(texts: pd.Series) -> pd.Series:
     return texts.mask(negative, "-" + texts.str.strip("()-")) if negative.any() else texts
 
 
-def parse_numbers(texts: pd.Series, mark: str | None, points_are_safe: bool) -> Array:
+def parse_numbers(
+    texts: pd.Series, mark: str | None, points_are_safe: bool, money: bool = False
+) -> Array:
     """The numbers in a column of text, with NaN for the missing.
 
     "1,234" and "1.234" can each be read in two ways. The column's other cells decide, then the
-    file's decimal `mark`. Failing both, a point is decimal only if `points_are_safe`.
+    file's decimal `mark`. Failing both, a point is decimal only if `points_are_safe`. Otherwise
+    it is refused, except in sums of `money`, which never have three decimals.
     """
     texts = trimmed(texts)
     if mark == "." or (mark is None and points_are_safe):
@@ -101,7 +104,11 @@ def parse_numbers(texts: pd.Series, mark: str | None, points_are_safe: bool) -> 
     mark = "." if only_point.any() else "," if only_comma.any() else mark
     if mark is None:
         doubtful = _matches(texts, ".*,.*" if points_are_safe else ".*[.,].*")
-        if doubtful.any():
+        if money and doubtful.any():
+            mark = "." if "," in texts.iloc[doubtful.argmax()] else ","
+            if (doubtful & ~_matches(texts, f"[^{mark}]*")).any():
+                mark = None
+        if mark is None and doubtful.any():
             raise CellError(
                 doubtful.argmax(),
                 "may hold a decimal mark or a thousands separator. Save the file without "

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
+import pyarrow.parquet
 
 from hpcmodels.errors import InputError, note
 from hpcmodels.io.files import format_bytes
@@ -23,6 +24,7 @@ from hpcmodels.io.text import decode, read_bytes
 
 MOST_BYTES = 2_000_000_000
 MOST_SHEET_BYTES = 500_000_000  # unpacked
+MOST_PARQUET_CELLS = 500_000_000
 _HEAD_ROWS = 100  # the header is among these
 _NOTE = re.compile(r"(sources?|notes?|footnotes?)\s*:", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[]\D.*[)\]]|[-%$€£]|units?|per ?cent|years?|usd|eur|aud", re.IGNORECASE)
@@ -77,10 +79,10 @@ def _skip_titles(path: Path, rows: Rows) -> None:
 
 
 def _is_footnote(row: Sequence[Any], width: int) -> bool:
-    first, *others = _filled(row)
+    first, *others = _filled(row) or [""]
     prose = width > 1 and not others and re.search(r"[^\W\d]{2}.* .*[^\W\d]{2}", first)
     marked = first.startswith(("# ", "*", "```")) and not any(map(is_number, others))
-    return bool(prose or marked or _NOTE.match(first))
+    return bool(not first or prose or marked or _NOTE.match(first))
 
 
 def _data_rows(path: Path, body: pd.DataFrame, width: int) -> pd.DataFrame:
@@ -89,6 +91,9 @@ def _data_rows(path: Path, body: pd.DataFrame, width: int) -> pd.DataFrame:
     for column in body:
         cells = body[column] if len(blank) == len(body) else body[column].iloc[blank]
         blank = blank[(cells.astype(TEXT).str.strip() == "").to_numpy(bool)]
+    if width == 1:  # between its values, a lone column's blank row is a missing value
+        place = np.arange(len(blank))
+        blank = blank[(blank == place) | (blank == len(body) - len(blank) + place)]
     if len(blank):
         body = body.drop(body.index[blank])
     start, stop = 0, len(body)
@@ -230,6 +235,12 @@ def frame_cells(frame: pd.DataFrame) -> Cells:
 
 
 def _read_parquet(path: Path, content: bytes, wanted: Wanted) -> Cells:
+    shape = pyarrow.parquet.read_metadata(pa.BufferReader(content))
+    if shape.num_rows * shape.num_columns > MOST_PARQUET_CELLS:
+        raise InputError(
+            f"{path} has {shape.num_rows:,} rows of {shape.num_columns:,} columns; the limit is "
+            f"{MOST_PARQUET_CELLS:,} cells. Save only the columns that are needed."
+        )
     return frame_cells(pd.read_parquet(io.BytesIO(content), use_threads=False))
 
 

@@ -22,6 +22,7 @@ from hpcmodels.io.text import read_bytes
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 Name = str | tuple[str, ...]  # a column's name, or the names that it may go by, best first
+_BESIDE_A_RATE = r"(\S)\s*(%|\(([A-Z]|\d\d?)\))\s*$"  # its sign, or a footnote as in 4.1(P)
 _TRUTH = {"true": 1, "false": 0, "yes": 1, "no": 0}
 
 
@@ -97,6 +98,7 @@ class Table:
     def _error(self, position: int, name: Name, problem: str) -> InputError:
         cell = self._column(name).iloc[position]
         text = "" if pd.isna(cell) else " ".join(cell_text(cell).split())[:60]
+        text = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
         subject = f'"{text}"' if text else "the empty cell"
         return InputError(f"{self.where(position, name)}: {subject} {problem}.")
 
@@ -114,9 +116,18 @@ class Table:
             raise self._error(position, name, error.problem) from None
 
     def numbers(
-        self, name: Name, *, required: bool = False, percent: bool = False, truth: bool = False
+        self,
+        name: Name,
+        *,
+        required: bool = False,
+        percent: bool = False,
+        truth: bool = False,
+        money: bool = False,
     ) -> Array:
-        """A column as floats, NaN if missing. `percent` allows a % sign, and `truth` yes or no."""
+        """A column as floats, NaN if missing.
+
+        `percent` allows a % sign, and `truth` yes or no. In `money`, 35,000 is not 35.
+        """
         column = self._column(name)
         if pd.api.types.is_numeric_dtype(column):
             values = column.to_numpy(float, na_value=np.nan)
@@ -133,9 +144,10 @@ class Table:
             texts = (column.mask(stored) if stored.any() else column).astype(TEXT)
             with self._blaming(name):
                 values = parse_numbers(
-                    texts.str.strip().str.rstrip("%") if percent else texts,
+                    texts.str.replace(_BESIDE_A_RATE, r"\1", regex=True) if percent else texts,
                     self._cells.decimal_mark,
                     self._cells.points_are_safe,
+                    money,
                 )
             values[stored] = column[stored].to_numpy(float)
         self.refuse(np.isinf(values), name, "is not a finite number")
@@ -186,8 +198,11 @@ class Table:
         codes, values = self._distinct(name, False)
         return np.asarray(np.array([*map(cell_text, values), ""], object)[codes])
 
-    def labels(self, name: Name, *, required: bool = False) -> pd.Categorical:
-        """A column of names or codes, sorted. They are numbers if all are: 01, 1 and 1.0 agree."""
+    def labels(self, name: Name, *, required: bool = False, keyed: bool = False) -> pd.Categorical:
+        """A column of names or codes, sorted. They are numbers if all are: 01, 1 and 1.0 agree.
+
+        Names that look alike are refused, unless they are `keyed`: matched by their `key` later.
+        """
         codes, values = self._distinct(name, required)
         if not pd.api.types.is_numeric_dtype(values):
             if values.str.fullmatch(r"-?\d{1,18}(\.0*)?").all():
@@ -198,8 +213,9 @@ class Table:
                     rows = np.append(padded.to_numpy(bool), False)[codes]
                     self.note_rows(rows, name, "taken to be the same code without its zeros")
             else:
-                values = values.str.normalize("NFC")
-                self._refuse_lookalikes(name, codes, values)
+                values = values.str.normalize("NFC").str.replace("\xa0", " ")
+                if not keyed:
+                    self._refuse_lookalikes(name, codes, values)
         elif values.dtype.kind == "f" and ((values % 1 == 0) & (values.abs() < 2**53)).all():
             values = values.astype("int64")
         merged, distinct = pd.factorize(values, sort=True)

@@ -2,7 +2,10 @@
 
 import codecs
 import os
+import re
+import tomllib
 from pathlib import Path
+from typing import Any
 
 from hpcmodels.errors import InputError, note
 from hpcmodels.io.files import format_bytes
@@ -12,6 +15,16 @@ _MARKS = (  # UTF-32's begins with UTF-16's, so it comes first
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_TOML_SLIPS = {
+    "[“”„‘’]": "Use straight quotation marks.",
+    r'"[^"]*\\': "Write a path with / in place of each backslash.",
+    r"=\s*-?\d+,\d": "Write numbers with a decimal point and no thousands separator.",
+}
+_PASTED = re.compile(  # outside strings and comments, which the first group matches
+    r"""(#[^\n]*|"{3}.*?"{3}|'{3}.*?'{3}|"(?:\\.|[^"\\\n])*"|'[^'\n]*')"""
+    r"|[\xa0\u2000-\u200a\u202f\u3000]|^```\w*$",
+    re.DOTALL | re.MULTILINE,
 )
 
 
@@ -65,5 +78,13 @@ def decode(content: bytes, path: Path) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def read_text(path: Path, most_bytes: int) -> str:
-    return decode(read_bytes(path, most_bytes), path)
+def read_toml(path: Path, most_bytes: int) -> dict[str, Any]:
+    """Wide spaces and code fences, pasted from a web page, count as plain spaces."""
+    text = decode(read_bytes(path, most_bytes), path)
+    try:
+        return tomllib.loads(_PASTED.sub(lambda match: match[1] or " ", text))
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1 if place else -1][:200]
+        hints = [hint for slip, hint in _TOML_SLIPS.items() if re.search(slip, line)]
+        raise InputError(" ".join([f"{path} is not valid TOML: {error}.", *hints[:1]])) from error

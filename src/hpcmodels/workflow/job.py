@@ -13,7 +13,7 @@ from typing import Any
 import pydantic
 
 from hpcmodels.errors import InputError
-from hpcmodels.io.text import read_text
+from hpcmodels.io.text import read_toml
 from hpcmodels.models.protocol import Model, Reads
 from hpcmodels.models.settings import Settings, assign, flatten, suggestion
 from hpcmodels.workflow.explain import explain
@@ -121,11 +121,7 @@ def _read(source: JobSource) -> tuple[dict[str, Any], Path, Path]:
         raise InputError(
             f'"{source}" is neither a job file nor a built-in job. {suggestion(str(source), names)}'
         )
-    try:
-        document = tomllib.loads(read_text(path, MOST_JOB_BYTES))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from error
-    return document, path.parent, Path("runs", path.stem)
+    return read_toml(path, MOST_JOB_BYTES), path.parent, Path("runs", path.stem)
 
 
 def stages_of(model: Model) -> list[str]:

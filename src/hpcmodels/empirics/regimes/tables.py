@@ -41,6 +41,9 @@ def _read_series(table: Table, column: str) -> pd.DataFrame:
             f"with no value{when}. Fill it in, or keep the rows on one side of it."
         )
     table.complete({column: values})
+    if table.has(_UNIT):
+        short = frame.groupby("country")["value"].transform("count").between(1, 2)
+        table.refuse(short.to_numpy(), _UNIT, "has fewer than 3 values, too few for a series")
     time = known["period"].astype(int) if per_year == 1 else known["period"] / per_year
     return known.assign(time=time)[["country", "time", "value"]]
 

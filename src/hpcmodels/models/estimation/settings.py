@@ -53,7 +53,7 @@ class Covariance(TableFile):
         path: Path = info.context["find_file"](value) if info.context else Path(value)
         names = [name.lower() for name in read_columns(path, {"moment": str}, ())["moment"]]
         _require_distinct("the moment", names)
-        columns = read_columns(path, dict.fromkeys(names, float), ())
+        columns = read_columns(path, {"moment": str} | dict.fromkeys(names, float), ())
         return {"moment": names, "matrix": [columns[name] for name in names]}
 
     @model_validator(mode="after")

@@ -65,9 +65,11 @@ def _values(table: Table, full_time: float) -> dict[str, Array]:
         raise InputError(f"{table.source} has none of the columns: {', '.join(columns)}.")
     values = {}
     for name, column in columns.items():
-        values[name] = table.numbers(column) if table.has(column) else np.full(len(table), np.nan)
         if table.has(column):
+            values[name] = table.numbers(column, money=name != "hours")
             table.note_rows(np.isnan(values[name]), column, "left out of the moments that need it")
+        else:
+            values[name] = np.full(len(table), np.nan)
     table.refuse(values["debt"] < 0, "debt", "is negative, but debt is the amount owed")
     values["hours"] = values["hours"] / full_time
     if (typical := pd.Series(values["hours"]).mean()) > 5:

@@ -2,7 +2,6 @@
 
 import re
 import shlex
-import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,7 @@ import pydantic
 from pydantic import Field, field_validator
 
 from hpcmodels.errors import InputError
-from hpcmodels.io.text import read_text
+from hpcmodels.io.text import read_toml
 from hpcmodels.models.settings import Section, suggestion
 from hpcmodels.parallel.launcher import MOST_THREADS
 from hpcmodels.workflow.division import MOST_TASKS
@@ -71,7 +70,7 @@ class Profile(Resources):
     def _is_a_command(cls, value: str) -> str:
         if not shlex.split(value):
             raise ValueError('it must be a command, such as "srun --mpi=pmi2"')
-        return value
+        return value.replace("\xa0", " ")  # as pasted from a web page
 
     def resources(self, step: str, *, array: bool, serial: bool) -> Resources:
         values = self.model_dump(include=set(Resources.model_fields))
@@ -101,8 +100,6 @@ def load_profile(source: str) -> Profile:
             )
         path = built_in[source]
     try:
-        return Profile.model_validate(tomllib.loads(read_text(path, _MOST_BYTES)))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from error
+        return Profile.model_validate(read_toml(path, _MOST_BYTES))
     except pydantic.ValidationError as error:
         raise InputError(f"{path}: {explain(error, Profile, 'a cluster profile')}") from None
