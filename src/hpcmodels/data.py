@@ -7,7 +7,7 @@ what was left out or assumed go to the logger "hpcmodels".
 import functools
 import numbers
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -22,13 +22,10 @@ from hpcmodels.empirics.options import (
     require_within,
 )
 from hpcmodels.errors import InputError, note
-from hpcmodels.io.files import write_bytes
-from hpcmodels.io.table_writer import require_format, write_table
+from hpcmodels.io.table_frame import as_frame
 from hpcmodels.io.tables import Source, read_table
-from hpcmodels.parallel.launcher import announced
 from hpcmodels.report.content import Plot
-from hpcmodels.report.style import render
-from hpcmodels.report.tables import to_csv
+from hpcmodels.workflow.loose_results import Out, Tables, output_file, save_all, save_table
 
 __all__ = [
     "bunching",
@@ -41,10 +38,8 @@ __all__ = [
     "regress",
 ]
 
-_Out: TypeAlias = str | os.PathLike[str] | None
 _Sources: TypeAlias = Source | Sequence[Source]
 _Names: TypeAlias = str | Sequence[str]
-_Tables: TypeAlias = dict[str, pd.DataFrame]
 
 _GIPS = ("GRC", "ITA", "PRT", "ESP")
 _FREQUENCIES = {"annual": 1, "quarterly": 4, "monthly": 12}
@@ -53,43 +48,6 @@ _FREQUENCIES = {"annual": 1, "quarterly": 4, "monthly": 12}
 def _listed(given: Any) -> list[Any]:
     single = isinstance(given, str | os.PathLike | pd.DataFrame | numbers.Real)
     return [given] if single else list(given)
-
-
-def _protect(inputs: Iterable[Any], *outputs: Path) -> None:
-    named = [Path(x).expanduser() for x in inputs if isinstance(x, str | os.PathLike)]
-    for output in outputs:
-        if output.exists() and any(x.exists() and x.samefile(output) for x in named):
-            raise InputError(
-                f"{output} is an input, and would be overwritten. Name another output."
-            )
-
-
-def _save(out: _Out, inputs: Iterable[Any], tables: _Tables, *plots: Plot) -> _Tables:
-    if out is not None and announced()[2] == 0:
-        folder = Path(out).expanduser()
-        files = {folder / f"{name}.csv": to_csv(table) for name, table in tables.items()}
-        _protect(inputs, *files)
-        for plot in plots:
-            files |= {folder / f"{plot.name}.{kind}": data for kind, data in render(plot).items()}
-        for path, content in files.items():
-            write_bytes(path, content)
-    return tables
-
-
-def _output_file(out: _Out, inputs: Iterable[Any]) -> Path | None:
-    """Checked before the work starts."""
-    if out is None:
-        return None
-    path = Path(out).expanduser()
-    require_format(path)
-    _protect(inputs, path)
-    return path
-
-
-def _save_file(path: Path | None, frame: pd.DataFrame) -> pd.DataFrame:
-    if path is not None:
-        write_table(path, frame)
-    return frame
 
 
 def cycle(
@@ -101,8 +59,8 @@ def cycle(
     smoothing: float = 6.25,
     surplus: str = "edp",
     safe_country: str = "DEU",
-    out: _Out = None,
-) -> _Tables:
+    out: Out = None,
+) -> Tables:
     """Business-cycle statistics: the tables `moments`, `country_moments` and `series`."""
     from hpcmodels.empirics.cycle import business_cycle
     from hpcmodels.empirics.macro import Accounts
@@ -111,7 +69,7 @@ def cycle(
     options = choose(CycleOptions, locals())
     tables = business_cycle(Accounts(_listed(files), [*countries, safe_country]), options)
     draw = functools.partial(figures.cycles, tables["series"])
-    return _save(
+    return save_all(
         out, _listed(files), tables, Plot("cycles", "", draw, figures.size(len(countries)))
     )
 
@@ -128,8 +86,8 @@ def productivity(
     slope: str = "growth",
     trend_until: int = 2009,
     normalise: str = "both",
-    out: _Out = None,
-) -> _Tables:
+    out: Out = None,
+) -> Tables:
     """Detrended log productivity: the tables `trends` and `productivity`."""
     from hpcmodels.empirics.macro import Accounts
     from hpcmodels.empirics.productivity import detrended_productivity
@@ -138,7 +96,7 @@ def productivity(
     options = choose(ProductivityOptions, locals())
     tables = detrended_productivity(Accounts(_listed(files), countries), options)
     draw = functools.partial(figures.productivity, tables["productivity"])
-    return _save(out, _listed(files), tables, Plot("productivity", "", draw))
+    return save_all(out, _listed(files), tables, Plot("productivity", "", draw))
 
 
 def regimes(
@@ -159,8 +117,8 @@ def regimes(
     threads: int | None = None,
     task: int | None = None,
     tasks: int | None = None,
-    out: _Out = None,
-) -> _Tables:
+    out: Out = None,
+) -> Tables:
     """Markov regime switching in a table's `column`, or in the productivity that `files` give.
 
     The tables are `regime_estimates`, `regime_fit`, `optima`, `probabilities` and, if the estimate
@@ -192,7 +150,7 @@ def regimes(
         note(f"{NOT_ADMISSIBLE} The tables show the best of them, and there is no chain.")
     draw = functools.partial(figures.probabilities, tables["probabilities"])
     plot = Plot("probabilities", "", draw, figures.size(series["country"].nunique()))
-    return _save(out, _listed(files), tables, plot)
+    return save_all(out, _listed(files), tables, plot)
 
 
 def experience(
@@ -206,7 +164,7 @@ def experience(
     personal: bool = False,
     average_gaps: bool = False,
     interpolate: bool = False,
-    out: _Out = None,
+    out: Out = None,
 ) -> pd.DataFrame:
     """Lifetime-weighted unemployment by cohort and date, or as new columns of a `panel`."""
     from hpcmodels.empirics import experience as measures
@@ -218,17 +176,17 @@ def experience(
         raise InputError("the state and personal measures need a panel, and the annual frequency.")
     require_within("lag", lag, 0, 1200)
     chosen = measures.weightings(_listed(lambdas), lag)
-    path = _output_file(out, [*_listed(rates), panel, state_rates])
+    path = output_file(out, [*_listed(rates), panel, state_rates])
     national = readers.national_rates(_listed(rates), _FREQUENCIES[frequency], interpolate)
     if panel is None:
-        return _save_file(path, measures.cohort_table(national, chosen))
+        return save_table(path, measures.cohort_table(national, chosen))
     states = None if state_rates is None else readers.state_rates(state_rates)
     table = read_table(panel, measures.PANEL_COLUMNS, what="the panel")
     columns = measures.panel_measures(table, national, chosen, states, personal, average_gaps)
     for name in filter(table.has, columns):
         raise InputError(f'{table.source} already has a column "{name}". Rename or remove it.')
-    joined = panel if isinstance(panel, pd.DataFrame) else table.frame()
-    return _save_file(path, joined.assign(**columns))
+    joined = panel if isinstance(panel, pd.DataFrame) else as_frame(table)
+    return save_table(path, joined.assign(**columns))
 
 
 def regress(
@@ -243,8 +201,8 @@ def regress(
     cluster: _Names | None = None,
     weight: str | None = None,
     keep: _Names | None = None,
-    out: _Out = None,
-) -> _Tables:
+    out: Out = None,
+) -> Tables:
     """Least squares with absorbed effects: the tables `coefficients` and `regression_fit`.
 
     What is given replaces that part of the `design`: "psid", "msc", "cex" or "nielsen".
@@ -252,7 +210,7 @@ def regress(
     from hpcmodels.empirics.designs import design_from
     from hpcmodels.empirics.regression import fit_design
 
-    return _save(out, [file], fit_design(file, design_from(design, locals())))
+    return save_all(out, [file], fit_design(file, design_from(design, locals())))
 
 
 def bunching(
@@ -269,8 +227,8 @@ def bunching(
     polynomial: int | None = None,
     replications: int = 1000,
     seed: int = 1,
-    out: _Out = None,
-) -> _Tables:
+    out: Out = None,
+) -> Tables:
     """Excess mass below a threshold: the tables `bunching`, by group, and `bins`.
 
     `threshold` is a number, the name of a column, or the threshold from each year on.
@@ -282,7 +240,7 @@ def bunching(
     tables = excess_mass(table, income, threshold, _listed(by), weight, options)
     draw = functools.partial(figures.bunching, tables["bunching"], tables["bins"], below)
     plot = Plot("bunching", "", draw, figures.size(len(tables["bunching"])))
-    return _save(out, [file], tables, plot)
+    return save_all(out, [file], tables, plot)
 
 
 def loan_moments(
@@ -291,7 +249,7 @@ def loan_moments(
     full_time: float = 1.0,
     replications: int = 200,
     seed: int = 1,
-    out: _Out = None,
+    out: Out = None,
 ) -> pd.DataFrame:
     """The loan model's moments in a person-year panel, as a table for `estimation.targets`."""
     from hpcmodels.models.loans.observed import COLUMNS, observed_moments
@@ -299,15 +257,15 @@ def loan_moments(
     require_within("full_time", full_time, 0.001, 10_000)
     require_within("replications", replications, 2, 100_000)
     require_within("seed", seed, 0, 2**63)
-    path = _output_file(out, [file])
+    path = output_file(out, [file])
     table = read_table(file, COLUMNS, what="the panel")
-    return _save_file(path, observed_moments(table, full_time, replications, seed))
+    return save_table(path, observed_moments(table, full_time, replications, seed))
 
 
-def panel(run: str | os.PathLike[str], *, columns: _Names = (), out: _Out = None) -> pd.DataFrame:
+def panel(run: str | os.PathLike[str], *, columns: _Names = (), out: Out = None) -> pd.DataFrame:
     """The simulated panel in a run folder, with one row for each person and period."""
     from hpcmodels.workflow.panels import panel_table
     from hpcmodels.workflow.runner import make_plan
 
-    path = _output_file(out, [])
-    return _save_file(path, panel_table(make_plan(run, None, None), _listed(columns)))
+    path = output_file(out, [])
+    return save_table(path, panel_table(make_plan(run, None, None), _listed(columns)))

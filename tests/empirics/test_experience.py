@@ -1,10 +1,12 @@
 import calendar
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from hpcmodels import data
+from hpcmodels.empirics.rates import state_rates
 from hpcmodels.errors import InputError
 from support import hpcmodels, reference
 
@@ -173,3 +175,22 @@ def test_the_american_series_give_the_reference_values():
     )
     found = joined.set_index("year").loc[[2007, 2013], "state_experience"]
     assert found.tolist() == pytest.approx([5.8591, 5.9912], abs=5e-5)
+
+
+def test_a_state_may_be_a_name_a_postal_code_or_a_labelled_stata_code(tmp_path):
+    panel = pd.DataFrame({"id": [1, 2], "year": 2000, "age": 40, "state": [2, 1]})
+    expected = STATES.query("year == 2000")["rate"].tolist()
+    labels = {"state": {1: "New Bern", 2: "Alba"}}
+    panel.to_stata(tmp_path / "panel.dta", write_index=False, value_labels=labels)
+    named = (panel.assign(state=names) for names in (["ALBA", "new bern"], ["AL", "AK"]))
+    for source in (tmp_path / "panel.dta", *named):
+        joined = data.experience(ANNUAL, panel=source, state_rates=STATES)
+        assert joined["state_rate"].tolist() == expected
+
+
+def test_every_postal_code_finds_its_state():
+    found = state_rates(reference("scarring/data/us_unemployment_state.csv")).rows
+    codes = {code: row for code, row in found.items() if len(code) == 2 and code.isalpha()}
+    names = {row: name for name, row in found.items() if len(name) > 2}
+    assert len(set(codes.values())) == 51
+    assert all(re.match(f"{code[0]}.*{code[1]}", names[row]) for code, row in codes.items())

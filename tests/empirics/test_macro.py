@@ -169,3 +169,14 @@ def test_the_four_countries_have_the_reference_moments_and_productivity():
     x = tables["productivity"]["productivity"]
     assert tables["trends"]["slope"][0] == pytest.approx(0.016555, abs=1e-6)
     assert [x.mean(), x.std()] == pytest.approx([7.03857, 0.06964], abs=1e-5)
+
+
+def test_a_mean_over_fewer_years_than_were_asked_for_says_so(tidy, caplog):
+    tidy.loc[11, "compensation"] = tidy.loc[:5, "employment"] = np.nan
+    gap = 'row 12, column "compensation": AAA has no value for 1990'
+    assert moments(tidy, countries="AAA")["labour_share"] == pytest.approx(0.5)
+    assert gap in caplog.text
+    assert "labour covers 1985-2015 for AAA" in caplog.text
+    caplog.clear()
+    data.productivity(tidy, countries="AAA")
+    assert gap in caplog.text

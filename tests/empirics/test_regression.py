@@ -212,3 +212,14 @@ def test_the_expenditure_survey_gives_the_reference_coefficients():
     assert fit["observations"] == 15_512
     assert found["coefficient"].tolist() == pytest.approx([-0.00388, 0.28397, 0.04816], abs=5e-6)
     assert found["std_error"].iloc[0] == pytest.approx(0.01833, abs=5e-6)
+
+
+def test_conditions_may_name_a_category_and_be_joined(panel):
+    panel["area"] = panel["region"].map({1: "North", 2: "South", 3: "West"})
+    chosen = panel.dropna().query('area == "South" or (area != "West" and age > 60)')
+    keep = 'area == "South" or (area != "West" and age > 60)'
+    found, fit = fitted(panel, outcome="y", measures="x", keep=keep)
+    assert fit["observations"] == len(chosen)
+    assert found["coefficient"]["x"] == pytest.approx(smf.ols("y ~ x", chosen).fit().params["x"])
+    with pytest.raises(InputError, match=r'no row has "south".*North, South, West'):
+        data.regress(panel, outcome="y", measures="x", keep='area == "south"')

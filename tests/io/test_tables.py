@@ -7,6 +7,7 @@ import pytest
 from hpcmodels.errors import InputError
 from hpcmodels.io import table_files
 from hpcmodels.io.table_dates import period_name
+from hpcmodels.io.table_frame import as_frame
 from hpcmodels.io.table_writer import write_table
 from hpcmodels.io.tables import read_columns, read_table
 from hpcmodels.models.estimation.settings import Covariance
@@ -169,7 +170,7 @@ def test_doubtful_dates_are_refused(dates, message):
 
 
 def test_codes_stay_text_when_a_table_is_passed_on(saved):
-    frame = read_table(saved("id;x;n;word\n007;1,5;3;NA\n010;;4;b\n"), ["x"]).frame()
+    frame = as_frame(read_table(saved("id;x;n;word\n007;1,5;3;NA\n010;;4;b\n"), ["x"]))
     assert frame["id"].tolist() == ["007", "010"]
     assert frame["word"].tolist() == ["NA", "b"]
     assert frame["n"].dtype == np.int64
@@ -194,3 +195,22 @@ def test_a_written_table_reads_back_and_holds_no_formula(tmp_path, suffix):
     table = read_table(tmp_path / f"table.{suffix}", ["name", "x"])
     np.testing.assert_array_equal(table.numbers("x"), frame["x"])
     assert table.texts("name").tolist() == ['Zoë, "Z"', "'=1+1" if suffix == "csv" else "=1+1", ""]
+
+
+def test_statas_value_labels_name_categories_and_survive_a_round_trip(tmp_path):
+    codes = pd.DataFrame({"month": [1, 2, 1], "quarter": [1, 2, 9], "twins": [1, 2, 2]})
+    labels = {
+        "month": {1: "April", 2: "January"},
+        "quarter": {1: "First", 2: "Second", 9: "Refused"},
+        "twins": {1: "Other", 2: "Other"},
+    }
+    codes.to_stata(tmp_path / "a.dta", write_index=False, value_labels=labels)
+    write_table(tmp_path / "b.dta", as_frame(read_table(tmp_path / "a.dta")))
+    table = read_table(tmp_path / "b.dta")
+    assert list(table.labels("month")) == ["April", "January", "April"]
+    assert list(table.numbers("month")) == [1, 2, 1]
+    assert list(table.labels("twins")) == [1, 2, 2]
+    assert list(table.part_of_year("month", 12)) == [3, 0, 3]
+    assert list(table.select(np.arange(2)).part_of_year("quarter", 4)) == [0, 1]
+    with pytest.raises(InputError, match=r'row 3.*"9", labelled "Refused", is not a quarter'):
+        table.part_of_year("quarter", 4)

@@ -25,3 +25,9 @@ def test_a_common_slip_gets_its_line_and_its_remedy(tmp_path, line, hint):
     (tmp_path / "job.toml").write_text(f"a = 1\n{line}\nc = 3\n", "utf-8")
     with pytest.raises(InputError, match=f"job.toml is not valid TOML.*line 2.*{hint}"):
         read_toml(tmp_path / "job.toml", 1000)
+
+
+def test_an_empty_file_is_not_taken_for_the_defaults(tmp_path):
+    (tmp_path / "cluster.toml").write_text("\n", "utf-8-sig")
+    with pytest.raises(InputError, match=r"cluster\.toml is empty"):
+        read_toml(tmp_path / "cluster.toml", 1000)

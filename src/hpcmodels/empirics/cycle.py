@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from hpcmodels.empirics.filters import hp_cycle
-from hpcmodels.empirics.macro import SERIES, Accounts, labour_share, note_short
+from hpcmodels.empirics.macro import SERIES, SHARE_INPUTS, Accounts, labour_share, note_short
 from hpcmodels.empirics.options import CycleOptions
 from hpcmodels.errors import InputError
 
@@ -24,6 +24,13 @@ _INPUTS = {
     "spending": ["government"],
     "primary_surplus_pct": [*_SURPLUS, "nominal_gdp"],
     "spread_pct": ["long_rate", "spot", "forward"],
+}
+_UNFILTERED_INPUTS = {
+    "debt_to_gdp_pct": ["debt_pct", "nominal_debt", "nominal_gdp"],
+    "labour": ["hours", "employment"],
+    "labour_share": ["labour_share", *SHARE_INPUTS],
+    "coupon_pct": [*_SURPLUS, "debt_pct", "nominal_gdp"],
+    "unmatured_share": ["maturity"],
 }
 
 
@@ -78,6 +85,18 @@ def _statistics(series: pd.DataFrame) -> dict[str, float]:
     return result
 
 
+def _note_unfiltered(
+    accounts: Accounts, panel: dict[str, pd.DataFrame], options: CycleOptions
+) -> None:
+    """Say where a mean is over fewer years or countries than were asked for."""
+    safe = {options.safe_country: panel[options.countries[0]]}
+    checks = [(name, inputs, panel) for name, inputs in _UNFILTERED_INPUTS.items()]
+    for name, inputs, frames in [*checks, ("safe_rate_pct", ["short_rate", "deflator"], safe)]:
+        known = {c: accounts.averaged(c, series[name], inputs) for c, series in frames.items()}
+        if any(map(len, known.values())):
+            note_short(name, known, options.years)
+
+
 def business_cycle(accounts: Accounts, options: CycleOptions) -> dict[str, pd.DataFrame]:
     """The tables `moments` (over countries), `country_moments` and `series`."""
     years = options.years
@@ -99,6 +118,7 @@ def business_cycle(accounts: Accounts, options: CycleOptions) -> dict[str, pd.Da
             series[f"{name.removesuffix('_pct')}_cycle"] = pd.Series(cycle, known.index)
     for name in _FILTERED:
         note_short(name, spans[name], years)
+    _note_unfiltered(accounts, panel, options)
 
     by_country = pd.DataFrame({country: _statistics(series) for country, series in panel.items()})
     pooled = pd.concat(panel, names=["country", "year"])

@@ -15,8 +15,8 @@ import pandas as pd
 from hpcmodels.empirics.experience import PERSON
 from hpcmodels.empirics.rates import read_periods
 from hpcmodels.errors import InputError
+from hpcmodels.io.table import Name, Table
 from hpcmodels.io.table_cells import Array
-from hpcmodels.io.tables import Name, Table
 
 _OPERATIONS: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
@@ -30,6 +30,8 @@ _OPERATIONS: dict[type, Callable[..., Any]] = {
     ast.GtE: np.greater_equal,
     ast.Eq: np.equal,
     ast.NotEq: np.not_equal,
+    ast.And: np.logical_and,
+    ast.Or: np.logical_or,
 }
 
 
@@ -66,8 +68,8 @@ class Terms:
         except (SyntaxError, KeyError, ValueError, OverflowError, RecursionError):
             raise InputError(
                 f'"{text}" is neither a column of {self._table.source} nor a term. Terms are made '
-                "of columns, numbers, + - * / ^, comparisons, log, lag, lead, positive and "
-                "percentile."
+                "of columns, numbers, + - * / ^, comparisons, and, or, log, lag, lead, positive "
+                "and percentile."
             ) from None
         return np.where(np.isfinite(values), values, np.nan)
 
@@ -82,6 +84,16 @@ class Terms:
         parts = pd.DataFrame({part: self.categories(part.strip()) for part in text.split(":")})
         return pd.Categorical(parts.groupby(list(parts), observed=True).ngroup())
 
+    def _is_label(self, name: str, label: str) -> Array:
+        column = self._table.labels(name)
+        known = list(map(str, column.categories))
+        if label not in known:
+            raise InputError(
+                f'{self._table.source}: no row has "{label}" in the column "{name}". Its values '
+                f"are: {', '.join(known[:20])}{', ...' * (len(known) > 20)}."
+            )
+        return np.where(column.codes < 0, np.nan, column.codes == known.index(label))
+
     def _value(self, node: ast.AST) -> Array:
         match node:
             case ast.Name(name):
@@ -92,6 +104,13 @@ class Terms:
                 return -self._value(operand)
             case ast.BinOp(left, operation, right):
                 return _apply(operation, self._value(left), self._value(right))
+            case ast.BoolOp(operation, parts):
+                values = [_apply(ast.NotEq(), self._value(part), np.zeros(1)) for part in parts]
+                return functools.reduce(functools.partial(_apply, operation), values)
+            case ast.Compare(
+                ast.Name(name), [ast.Eq() | ast.NotEq() as operation], [ast.Constant(str(label))]
+            ):
+                return _apply(operation, self._is_label(name, label), np.ones(1))
             case ast.Compare(first, operations, others):
                 values = [self._value(side) for side in (first, *others)]
                 return np.asarray(np.prod(list(map(_apply, operations, values, values[1:])), 0))

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 MOST_PANELS = 24
+_COLOURS = 6  # of the style, after which they repeat
 
 
 def _shape(panels: int) -> tuple[int, int]:
@@ -28,7 +29,10 @@ def _axes(figure: Any, panels: int) -> list[Any]:
 
 
 def _legend(figure: Any) -> None:
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper right", ncols=8)
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    figure.legend(
+        handles, labels, loc="outside upper right", ncols=int(figure.get_figwidth() / 1.4)
+    )
 
 
 def cycles(series: pd.DataFrame, figure: Any) -> None:
@@ -45,8 +49,9 @@ def cycles(series: pd.DataFrame, figure: Any) -> None:
 def productivity(panel: pd.DataFrame, figure: Any) -> None:
     titles = {"level": "Log productivity", "productivity": "Detrended and normalised"}
     for axes, (column, title) in zip(figure.subplots(1, 2), titles.items(), strict=True):
-        for country, rows in panel.groupby("country", sort=False):
-            axes.plot(rows["year"], rows[column], label=country)
+        for number, (country, rows) in enumerate(panel.groupby("country", sort=False)):
+            dashes = ("-", "--", ":", "-.")[number // _COLOURS % 4]
+            axes.plot(rows["year"], rows[column], dashes, label=country)
         axes.set_title(title)
         axes.locator_params(axis="x", integer=True)
     _legend(figure)
@@ -62,7 +67,8 @@ def probabilities(table: pd.DataFrame, figure: Any) -> None:
         right = axes.twinx()
         right.plot(rows["time"], rows["value"], color="black", linewidth=1.2)
         right.grid(False)
-    figure.supylabel("Smoothed probability; the line is the series, on the right")
+    figure.axes[0].plot([], [], color="black", linewidth=1.2, label="Series (right)")
+    figure.supylabel("Smoothed probability")
     _legend(figure)
 
 

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from hpcmodels.errors import InputError, note
+from hpcmodels.io.table import Table
 from hpcmodels.io.table_cells import key
-from hpcmodels.io.tables import Source, Table, read_tables
+from hpcmodels.io.tables import Source, read_tables
 
 COUNTRY = ("country_code", "isocode", "iso3", "country")
 YEAR = ("year", "date", "time")
@@ -36,6 +37,7 @@ SERIES = {
     "short_rate": "1.1.0.0.ISN",
     **dict.fromkeys(("labour_share", "spot", "forward", "maturity", "hc", "emp", "avh"), ""),
 }
+SHARE_INPUTS = ["compensation", "operating_surplus", "adjusted_operating_surplus", "nominal_gdp"]
 _BY_CODE = {code: name for name, code in SERIES.items() if code}
 _POSITIVE = (
     *("gdp", "government", "investment", "hours", "employment", "nominal_gdp", "deflator"),
@@ -153,12 +155,11 @@ class Accounts:
                     f"the files have no {_described(name)} for {country} in {years[0]}-{years[-1]}."
                 )
 
-    def unbroken(self, country: str, series: pd.Series, inputs: Iterable[str]) -> pd.Series:
-        """A series over the years that it has, which must follow one another."""
-        known = series.dropna()
+    def _gap(self, country: str, known: pd.Series, inputs: Iterable[str]) -> str | None:
+        """The first year that a series skips, and the cell to blame."""
         gaps = known.index[:-1][np.diff(known.index) > 1] + 1
         if len(gaps) == 0:
-            return known
+            return None
         year = int(gaps[0])
         place = "the files"
         for name in inputs:
@@ -169,10 +170,19 @@ class Accounts:
                 else:
                     place = f"after {self._where(country, name, year - 1)}"
                 break
-        raise InputError(
-            f"{place}: {country} has no value for {year}, which leaves a gap in its {series.name}. "
-            "Fill it in, or choose years on one side of it."
-        )
+        return f"{place}: {country} has no value for {year}, which leaves a gap in its {known.name}"
+
+    def unbroken(self, country: str, series: pd.Series, inputs: Iterable[str]) -> pd.Series:
+        """A series over the years that it has, which must follow one another."""
+        if gap := self._gap(country, series.dropna(), inputs):
+            raise InputError(f"{gap}. Fill it in, or choose years on one side of it.")
+        return series.dropna()
+
+    def averaged(self, country: str, series: pd.Series, inputs: Iterable[str]) -> pd.Series:
+        """A series of which only the mean is wanted, so that a gap needs only a note."""
+        if gap := self._gap(country, series.dropna(), inputs):
+            note(f"{gap}. The mean is over the years that it has.")
+        return series.dropna()
 
 
 def labour_share(frame: pd.DataFrame) -> pd.Series:
@@ -185,7 +195,7 @@ def note_short(name: str, spans: dict[str, pd.Series], years: range) -> None:
     """Say which countries' series do not fill the window."""
     short: dict[str, list[str]] = {}
     for country, series in spans.items():
-        if len(series) < len(years):
+        if series.empty or (series.index[0], series.index[-1]) != (years[0], years[-1]):
             span = f"covers {series.index[0]}-{series.index[-1]}" if len(series) else "is absent"
             short.setdefault(span, []).append(country)
     if short:

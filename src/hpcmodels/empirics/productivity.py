@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hpcmodels.empirics.macro import Accounts, labour_share, note_short
+from hpcmodels.empirics.macro import SHARE_INPUTS, Accounts, labour_share, note_short
 from hpcmodels.empirics.options import ProductivityOptions
 from hpcmodels.errors import InputError
 
@@ -17,7 +17,6 @@ _LABOUR = {  # the series whose product is the labour input
     "lcp": ["hc", "hours"],
     "tfp": ["hc", "hours"],
 }
-_SHARE = ["compensation", "operating_surplus", "adjusted_operating_surplus", "nominal_gdp"]
 
 
 def _capital(investment: pd.Series) -> pd.Series:
@@ -35,7 +34,7 @@ def _level(accounts: Accounts, country: str, share: Any, options: ProductivityOp
     if options.measure == "tfp":
         investment = accounts.unbroken(country, frame["investment"], ["investment"])
         level -= (1 - share) * np.log(1000 * _capital(investment))
-    return accounts.unbroken(country, level.rename("productivity"), ["gdp", *labour, *_SHARE])
+    return accounts.unbroken(country, level.rename("productivity"), ["gdp", *labour, *SHARE_INPUTS])
 
 
 def _slope(country: str, level: pd.Series, options: ProductivityOptions) -> float:
@@ -58,8 +57,11 @@ def detrended_productivity(
     shares = pd.DataFrame({c: labour_share(accounts.of(c, years)) for c in countries})
     for country in countries:
         needed = ["gdp", *_LABOUR[options.measure], *["investment"] * (options.measure == "tfp")]
-        accounts.require(country, years, needed + _SHARE * int(shares[country].isna().all()))
+        accounts.require(country, years, needed + SHARE_INPUTS * int(shares[country].isna().all()))
     if options.labour_share != "yearly":
+        inputs = ["labour_share", *SHARE_INPUTS]
+        known = {c: accounts.averaged(c, shares[c].rename(inputs[0]), inputs) for c in countries}
+        note_short("labour_share", known, years)
         means = shares.mean(axis=None if options.labour_share == "pooled" else 0)
         shares = pd.DataFrame(0.0, shares.index, shares.columns) + means
 

@@ -7,15 +7,20 @@ import numpy as np
 import pandas as pd
 
 from hpcmodels.errors import InputError, note
+from hpcmodels.io.table import Name, Table
 from hpcmodels.io.table_cells import Array, key
 from hpcmodels.io.table_dates import MONTHS, period_name
-from hpcmodels.io.tables import Name, Source, Table, read_table
+from hpcmodels.io.tables import Source, read_table
 
 DATE = ("date", "observation_date", "time")
 _RATE = ("rate", "unemployment_rate", "unrate", "value", "observation_value")
 _MONTHS = [(name[:3], name) for name in MONTHS]
 _CODE = ("state_fips", "fips_code", "fips")
 _STATE = ("state", "state_and_area", "area")
+_POSTAL_CODES = (  # in the order of the FIPS codes from 1, five of which are unused
+    "al ak - az ar ca - co ct de dc fl ga - hi id il in ia ks ky la me md ma mi mn ms mo mt ne nv "
+    "nh nj nm ny nc nd oh ok or pa - ri sc sd tn tx ut vt va - wa wv wi wy"
+)
 _PERIODS = {1: "year", 4: "quarter", 12: "month"}
 
 
@@ -155,4 +160,7 @@ def state_rates(source: Source) -> StateRates:
             f"no rate for {years[position] - 1}."
         )
     rows = {key(name): row for each in labels for name, row in zip(each, states, strict=True)}
+    if table.has(_CODE):
+        postal = enumerate(_POSTAL_CODES.split(), 1)
+        rows = {name: rows[str(fips)] for fips, name in postal if str(fips) in rows} | rows
     return StateRates(table.source, rows, int(years.min()), values)

@@ -13,8 +13,9 @@ from hpcmodels.empirics.absorb import Effects, without_singletons
 from hpcmodels.empirics.designs import Design
 from hpcmodels.empirics.expressions import Terms, words
 from hpcmodels.errors import InputError, note
+from hpcmodels.io.table import Table
 from hpcmodels.io.table_cells import Array
-from hpcmodels.io.tables import Source, Table, read_table
+from hpcmodels.io.tables import Source, read_table
 
 MOST_DUMMIES = 200  # of one categorical control
 _NEGLIGIBLE = 1e-7  # of a regressor's spread

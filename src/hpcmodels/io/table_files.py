@@ -7,7 +7,7 @@ import re
 import struct
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -40,6 +40,7 @@ class Cells(NamedTuple):
     body: pd.DataFrame
     decimal_mark: str | None = None
     points_are_safe: bool = True
+    value_labels: Mapping[int, dict[int, str]] = {}  # Stata's, by column
 
 
 def cell_text(cell: Any) -> str:
@@ -245,7 +246,12 @@ def _read_parquet(path: Path, content: bytes, wanted: Wanted) -> Cells:
 
 
 def _read_stata(path: Path, content: bytes, wanted: Wanted) -> Cells:
-    return frame_cells(pd.read_stata(io.BytesIO(content), convert_categoricals=False))
+    with pd.read_stata(io.BytesIO(content), convert_categoricals=False, iterator=True) as reader:
+        cells = frame_cells(reader.read())
+        sets = reader.value_labels()
+        attached = reader._lbllist  # pandas has no public list of each column's set of labels
+    labels = {i: sets[name] for i, name in enumerate(attached) if sets.get(name)}
+    return cells._replace(value_labels=labels)
 
 
 def members(path: Path) -> Iterator[tuple[Path, bytes]]:

@@ -46,7 +46,8 @@ def _write_stata(frame: pd.DataFrame, draft: Path) -> None:
     texts = frame.select_dtypes(exclude=["number", "bool", "datetime"])
     words = {name: frame[name].astype("string").fillna("").astype(object) for name in texts}
     with warnings.catch_warnings(record=True, action="always") as changes:
-        frame.assign(**words).to_stata(draft, write_index=False, version=118)
+        labels = frame.attrs.get("value_labels")
+        frame.assign(**words).to_stata(draft, write_index=False, version=118, value_labels=labels)
     for change in changes:
         note(" ".join(str(change.message).split()))
 

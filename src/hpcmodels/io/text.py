@@ -81,6 +81,8 @@ def decode(content: bytes, path: Path) -> str:
 def read_toml(path: Path, most_bytes: int) -> dict[str, Any]:
     """Wide spaces and code fences, pasted from a web page, count as plain spaces."""
     text = decode(read_bytes(path, most_bytes), path)
+    if not text.strip():
+        raise InputError(f"{path} is empty.")
     try:
         return tomllib.loads(_PASTED.sub(lambda match: match[1] or " ", text))
     except tomllib.TOMLDecodeError as error:

@@ -13,8 +13,9 @@ from hpcmodels.empirics.regimes.inference import standard_errors
 from hpcmodels.empirics.regimes.plain import MOST_PERSISTENCE, Estimate, Panel, smooth
 from hpcmodels.empirics.regimes.search import Optimum
 from hpcmodels.errors import InputError, note
+from hpcmodels.io.table import Name, Table
 from hpcmodels.io.table_dates import period_name
-from hpcmodels.io.tables import Name, Source, Table, read_table, read_tables
+from hpcmodels.io.tables import Source, read_table, read_tables
 from hpcmodels.parallel.jit import Array
 
 MOST_OBSERVATIONS = 100_000

@@ -14,7 +14,7 @@ import scipy.sparse
 from hpcmodels.empirics.experience import PERSON
 from hpcmodels.errors import InputError, note
 from hpcmodels.io.layout import Array
-from hpcmodels.io.tables import Name, Table
+from hpcmodels.io.table import Name, Table
 from hpcmodels.models.loans.calibration import LAST_YEAR, WORKING_AGES
 from hpcmodels.models.loans.moments import moments
 from hpcmodels.models.loans.tally import Observed, Tally, empty_history, empty_tally, observe
