@@ -11,7 +11,11 @@ from hpcmodels.parallel.launcher import announced
 
 @click.command()
 @click.argument("name")
-@click.option("--model", help="[default: NAME if that is a model, else loans]")
+@click.option(
+    "--model",
+    help="A built-in model, a Python file, or an example to copy: life_cycle or retirement.  "
+    "[default: NAME if that is one, else loans]",
+)
 def init(name: str, model: str | None) -> None:
     """Write a commented job file, NAME.toml, to edit."""
     from hpcmodels import api

@@ -8,10 +8,12 @@ import pydantic
 
 from hpcmodels.errors import InputError
 from hpcmodels.io.files import write_bytes
-from hpcmodels.models.settings import TableFile
+from hpcmodels.models.settings import TableFile, suggestion
 from hpcmodels.workflow.explain import section_in
 from hpcmodels.workflow.job import stages_of, toml_value
 from hpcmodels.workflow.registry import find_model, installed_models
+
+_EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
 def _commented(line: str, comment: str | None) -> str:
@@ -38,13 +40,32 @@ def _section(name: str, values: pydantic.BaseModel) -> Iterator[str]:
         yield from _section(key, value)
 
 
+def _copy_example(example: str, path: Path) -> None:
+    """Its files take the job's name: life_cycle_targets.csv becomes mine_targets.csv."""
+    copies = {
+        path.with_name(source.name.replace(example, path.stem)): source.read_text("utf-8")
+        for source in _EXAMPLES.glob(f"{example}*")
+    }
+    for copy in (copy for copy in copies if copy.exists()):
+        raise InputError(f"{copy} already exists. Choose another name.")
+    copies[path] = copies[path].replace(f'"{example}', toml_value(path.stem)[:-1])
+    for copy, text in copies.items():
+        write_bytes(copy, text.encode())
+
+
 def write_job(name: str, model_name: str | None) -> Path:
     path = Path(name if name.endswith(".toml") else f"{name}.toml")
     if path.exists():
         raise InputError(f"{path} already exists. Choose another name.")
-    model, reference = find_model(
-        model_name or (path.stem if path.stem in installed_models() else "loans"), Path()
-    )
+    examples = sorted(file.stem for file in _EXAMPLES.glob("*.py"))
+    known = [*installed_models(), *examples]
+    model_name = model_name or (path.stem if path.stem in known else "loans")
+    if model_name in examples:
+        _copy_example(model_name, path)
+        return path
+    if model_name not in known and ".py" not in model_name:
+        raise InputError(f'there is no model "{model_name}". {suggestion(model_name, known)}')
+    model, reference = find_model(model_name, Path())
     lines = [
         f"# {model.title}. Every value is the default: change or delete any of them.",
         f"model = {toml_value(reference)}",

@@ -1,0 +1,94 @@
+"""The loops that every user's model shares: interpolation, expectations and draws.
+
+A table holds one curve after another, each on its own increasing knots and padded with NaN.
+"""
+
+import math
+
+import numpy as np
+
+from hpcmodels.parallel.jit import Array, at, inline, kernel
+from hpcmodels.simulate.draws import uniform
+
+
+@kernel
+def locate(knots: Array, length: int, x: Array, cells: Array, weights: Array) -> None:
+    """Move `cells` from the start of each point's curve to its cell, and give its place in that.
+
+    The bisections advance side by side, so that none waits for a load or a mispredicted branch.
+    """
+    remaining = length - 1
+    while remaining > 1:
+        half = remaining // 2
+        for i in range(len(x)):
+            cells[i] += half * (at(knots, cells[i] + half) <= x[i])
+        remaining -= half
+    for i in range(len(x)):
+        cell = cells[i] - math.isnan(at(knots, cells[i] + 1))
+        low = at(knots, cell)
+        cells[i], weights[i] = cell, (x[i] - low) / (at(knots, cell + 1) - low)
+
+
+@kernel
+def linear(table: Array, cells: Array, weights: Array, out: Array) -> None:
+    for i in range(len(out)):
+        low = at(table, cells[i])
+        out[i] = low + weights[i] * (at(table, cells[i] + 1) - low)
+
+
+@inline
+def hermite(knots: Array, values: Array, slopes: Array, cell: int, t: float) -> float:
+    """The cubic through a cell's values and slopes, kept from overshooting.
+
+    Beyond the cell, or next to an end with no finite value, it is the tangent.
+    """
+    low, high = at(values, cell), at(values, cell + 1)
+    width = at(knots, cell + 1) - at(knots, cell)
+    first, second = at(slopes, cell) * width, at(slopes, cell + 1) * width
+    if t > 1 or (low == -math.inf and t >= 0):
+        return float(high + (t - 1) * second)
+    if t < 0 or high == -math.inf:
+        return float(low + t * first)
+    rise = high - low
+    most = 3 * abs(rise)
+    first, second = min(max(first, -most), most) - rise, min(max(second, -most), most) - rise
+    return float(low + t * (rise + (1 - t) * ((1 - t) * first - t * second)))
+
+
+@kernel
+def cubic(
+    knots: Array,
+    values: Array,
+    slopes: Array,
+    cells: Array,
+    weights: Array,
+    least_weight: float,
+    out: Array,
+) -> None:
+    for i in range(len(out)):
+        value = hermite(knots, values, slopes, cells[i], weights[i])
+        out[i] = value if weights[i] >= least_weight else -math.inf
+
+
+@kernel
+def weighted_sum(weights: Array, terms: Array, out: Array) -> None:
+    """out[i] = Σ_k weights[k, i] terms[k, i]. A term without weight may be infinite."""
+    for i in range(len(out)):
+        out[i] = 0.0
+    for k in range(len(terms)):
+        weight, term = weights[k], terms[k]
+        for i in range(len(out)):
+            out[i] += weight[i] * term[i] if weight[i] != 0 else 0.0
+
+
+@kernel
+def draw_positions(
+    keys: Array, period: int, stream: int, cumulative: Array, rows: Array, out: Array
+) -> None:
+    """For each person, a position drawn by their row of `cumulative` chances."""
+    for i in range(len(out)):
+        chance, row = uniform(keys[i], period, stream), cumulative[rows[i]]
+        position = 0
+        for k in range(len(row) - 1):
+            position += chance > row[k]
+        out[i] = np.int64(position)

@@ -1,0 +1,44 @@
+"""A user's model, as the workflow sees it."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+from hpcmodels.models.estimation.stages import with_estimation
+from hpcmodels.models.own import declaration, figures, solver, studies
+from hpcmodels.models.own.economy import Economy
+from hpcmodels.models.own.graph import Graph
+from hpcmodels.models.own.scope import compiled
+from hpcmodels.models.own.settings import settings_of
+from hpcmodels.models.protocol import Model, Study
+
+_SIMULATION = ("simulation.people", "simulation.seed", "simulation.periods")
+
+
+def assemble(declared: declaration.Model, name: str, namespace: Mapping[str, Any]) -> Model:
+    """`namespace` is that of the user's file."""
+    graph = Graph(declared, namespace)
+
+    def warm_up() -> None:
+        compiled(graph)
+
+    model = Model(
+        name=name,
+        title=declared.title or name,
+        settings=settings_of(graph),
+        problem=lambda settings: solver.problem(Economy(graph, settings)),
+        solve_reads=("parameters", "grid", "solver"),
+        studies={
+            "simulate": Study(
+                functools.partial(studies.simulate, graph),
+                ("simulation", "estimation.targets"),
+                "moments",
+            ),
+            "verify": Study(
+                functools.partial(studies.verify, graph), (*_SIMULATION, "verify"), "accuracy"
+            ),
+        },
+        report=functools.partial(figures.chapters, graph),
+        warm_up=warm_up,
+    )
+    return with_estimation(model, functools.partial(studies.measure, graph), _SIMULATION)
