@@ -71,18 +71,31 @@ def empty_thresholds(points: int) -> Thresholds:
 
 
 @inline
-def _level(gain: float, risk_aversion: float) -> tuple[Any, Any]:
-    """gain^(-1/γ) and its inverse, as float32. With no gain, the level is beyond any grid."""
-    if risk_aversion != 1.5:
-        inverse = np.float32(min(max(power(max(gain, 1e-300), 1 / risk_aversion), 1e-9), 1e6))
-        return np.float32(1) / inverse, inverse
+def _find_levels(scale: float, worth: Array, gamma: float, level: Array, inverse: Array) -> None:
+    """(scale x each rise in W)^(-1/γ) and its inverse. With no rise, the level is beyond any grid.
+
+    Several short loops are thrice as fast as one long one, whose steps would wait for each other.
+    """
+    pairs, above = len(worth) - 1, worth[1:]
+    if gamma != 1.5:
+        for k in range(pairs):
+            rise = max(scale * (above[k] - worth[k]), 1e-300)
+            inverse[k] = min(max(power(rise, 1 / gamma), 1e-9), 1e6)
+            level[k] = np.float32(1) / inverse[k]
+        return
     # Newton's method for gain^(-1/3) needs no division, and a third of the bits is a good start.
-    g = min(max(np.float32(gain), np.float32(1e-13)), np.float32(1e9))
-    third, bits = np.float32(1 / 3), np.float32(np.float32(g).view(np.int32))
-    root = np.int32(np.float32(0x54A21D2A) - third * bits).view(np.float32)
+    gain, root, third = inverse, level, np.float32(1 / 3)
+    for k in range(pairs):
+        g = np.float32(scale * (above[k] - worth[k]))
+        g = min(max(g, np.float32(1e-13)), np.float32(1e9))
+        bits = np.float32(np.float32(g).view(np.int32))
+        gain[k], root[k] = g, np.int32(np.float32(0x54A21D2A) - third * bits).view(np.float32)
     for _ in range(3):
-        root += third * root * (np.float32(1) - g * root * root * root)
-    return root * root, g * root
+        for k in range(pairs):
+            r = root[k]
+            root[k] = r + third * r * (np.float32(1) - gain[k] * r * r * r)
+    for k in range(pairs):
+        level[k], inverse[k] = root[k] * root[k], gain[k] * root[k]
 
 
 @kernel
@@ -97,9 +110,10 @@ def find_thresholds(lattice: Lattice, weight: float, worth: Array, out: Threshol
     )
     series_error, rounding = np.float32(lattice.series_error), np.float32(_ROUNDING)
     floor = np.float32(_ROUNDING * (points + 2 * lattice.cash[0] / lattice.step))
-    own, high, above = out.own_low, out.high, worth[1:]
+    own, high = out.own_low, out.high
+    _find_levels(per_step, worth[:points], gamma, own, high)
     for k in range(points - 1):
-        level, inverse = _level(per_step * (above[k] - worth[k]), gamma)
+        level, inverse = own[k], high[k]
         position = origin + shrink * (np.float32(np.int32(k)) + level + curve * inverse)
         error = series_error * inverse * inverse * inverse + rounding * position + floor
         own[k], high[k] = position - error, position + error
