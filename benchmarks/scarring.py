@@ -1,0 +1,161 @@
+"""The scarring model at paper size: CPU time, memory, disk, raw arrays, the plain twin and teams.
+
+Run it on a quiet machine with two cores and 6 GB of free disk. `--only` picks some of the parts.
+"""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from measure import (
+    compilation,
+    costs,
+    cpu_time,
+    peak,
+    projection,
+    row,
+    run_parts,
+    team_gains,
+)
+
+from hpcmodels.models.scarring import accuracy, plain, studies
+from hpcmodels.models.scarring.economy import Economy
+from hpcmodels.models.scarring.parameters import Settings
+from hpcmodels.models.scarring.policies import open_policy
+from hpcmodels.models.scarring.replay import Replay
+from hpcmodels.models.scarring.solver import Solver
+from hpcmodels.models.settings import with_overrides
+from hpcmodels.parallel.team import Team
+
+ORIGINAL = 10 * 3600 * 24  # core-seconds for one extended solve, as the authors report it
+ONE_CASE = ("--set", "study.educations=[low]", "--set", "study.variants=[baseline]")
+
+
+def size(folder: Path) -> int:
+    return sum(file.stat().st_size for file in folder.rglob("*") if file.is_file())
+
+
+def paper(second: float) -> None:
+    """Two ranks halve the wait. Their CPU times are added up."""
+    with tempfile.TemporaryDirectory() as folder:
+        stages = costs("run", "scarring", ranks=2, out=folder)
+        cpu = {name: cost["cpu_seconds"] / second for name, cost in stages.items()}
+        row(
+            "`run scarring`: 404 solves, 16 simulations, tables and report",
+            f"{sum(cpu.values()) / 60:.1f} core-minutes, {peak(stages)} for each rank, "
+            f"{size(Path(folder)) / 1e9:.2f} GB of disk",
+            "10 core-minutes, 2 GB, 2.5 GB",
+        )
+        parts = (f"{name} {cpu[name]:.0f}" for name in ("solve", "simulate", "report"))
+        row("Where that time goes, in core-s", ", ".join(parts))
+        # Policies pass through the disk, so ranks exchange only a unit's number.
+        projection(
+            "`run scarring`", 1 - cpu["solve"] / sum(cpu.values()), 101, 8, cpu["solve"], 101
+        )
+
+        as_published = ("--set", "simulation.scar_after_50=false")
+        costs("simulate", "scarring", *as_published, ranks=2, out=folder)
+        table = pd.read_csv(Path(folder, "tables/regressions.csv")).query("term == 'experience'")
+        gap = (table["coefficient"] - table["published"]).abs().max()
+        row("Table 7: the largest gap in the 16 coefficients on experience", f"{gap:.3f}", "0.08")
+
+
+def solve_once(economy: Economy) -> float:
+    solver = Solver(economy)
+    _ = solver.pension
+    return cpu_time(lambda: sum(1 for _ in solver.blocks(0, Team())))[0]
+
+
+def solves(second: float) -> None:
+    def economy(variant: str, changes: dict) -> Economy:
+        return Economy(
+            with_overrides(Settings(), {"grid.deltas": [0.05]} | changes), "low", variant
+        )
+
+    baseline, extended, egm, finer = (
+        solve_once(economy(*case)) / second
+        for case in (
+            ("baseline", {}),
+            ("extended", {}),
+            ("extended", {"grid.method": "egm"}),
+            ("baseline", {"grid.cash": 5100}),
+        )
+    )
+    row(
+        "One solve in memory",
+        f"{baseline:.2f} core-s (`baseline`), {extended:.2f} (`extended`), {egm:.2f} with `egm`",
+    )
+    row(
+        "Against the authors' reported 10 hours on 24 cores, for one `extended` solve",
+        f"{ORIGINAL / extended:,.0f} times as fast",
+    )
+    row("10 times the cash points", f"{finer / baseline:.1f} times the solve's CPU", "10 times")
+
+    case = economy("baseline", {})
+    obey = accuracy.following(open_policy(case, Replay(case), Team()), 0.05)
+    values = next(v for period, v in plain.backwards(case, 0.05, obey) if period == 160)
+    _, working = plain.options(case, 0.05, 159, values)[1]
+    sample = list(np.ndindex(plain.shape_of(case, 1)[:2]))
+    searching, _ = cpu_time(lambda: [plain.search(case, working, j, m) for j, m in sample])
+    problems = len(case.productivity) * (160 * (2 * len(case.match) + 1) + 48)
+    fast = baseline * second / problems
+    row(
+        f"Against the plain twin's full search, on {len(sample)} saving problems",
+        f"{searching / len(sample) / fast:,.0f} times as fast "
+        f"({1e9 * fast / len(case.cash):.0f} ns for a point, with expectations)",
+    )
+
+
+def most_private_bytes(command: list[str]) -> int:
+    """The most anonymous memory that a command is seen to hold. Mapped files do not count."""
+    most = 0
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            for line in Path(f"/proc/{process.pid}/status").read_text().splitlines():
+                if line.startswith("RssAnon:"):
+                    most = max(most, 1024 * int(line.split()[1]))
+            time.sleep(0.01)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, command)
+    return most
+
+
+def raw_array(second: float) -> None:
+    deltas = json.dumps([0, 0.03, 0.05, 0.08, 0.12, 0.2, 0.5])
+    job = ("scarring", "--set", "storage.compress=false", "--set", f"grid.deltas={deltas}")
+    with tempfile.TemporaryDirectory() as folder:
+        costs("solve", *job, ranks=2, out=folder)
+        command = [sys.executable, "-m", "hpcmodels", "simulate", *job, "--out", folder]
+        private = most_private_bytes([*command, "--threads", "1", "--quiet"])
+        row(
+            f"Simulating from a raw array of {size(Path(folder, 'policies.zarr')) / 1e9:.1f} GB",
+            f"{private / 1e6:,.0f} MB of private memory",
+            "1 GB, from 4 GB or more",
+        )
+
+
+def scaling(second: float) -> None:
+    command = ("solve", "scarring", "--set", "grid.deltas=[0.03, 0.05]")
+    team_gains("Solving two perceived rates", costs(*command), *command)
+    command = ("simulate", "scarring", *ONE_CASE, "--set", "grid.deltas=[0, 0.05, 0.2]")
+    few, many = costs(*command), costs(*command, "--set", "simulation.people=100000")
+    ratio = many["simulate"]["cpu_seconds"] / few["simulate"]["cpu_seconds"]
+    row(
+        "10 times the people, in one case",
+        f"{ratio:.1f} times the simulation's CPU, {peak(many)} against {peak(few)}",
+        "10 times",
+    )
+
+
+def first_run(second: float) -> None:
+    compilation("scarring")
+
+
+if __name__ == "__main__":
+    studies.warm_up()
+    run_parts(__doc__, paper, solves, raw_array, scaling, first_run)
