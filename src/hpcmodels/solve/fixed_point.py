@@ -36,7 +36,8 @@ class FixedPoint:
 
     Attributes:
         step: `step(rows, old, new, changes)` fills those rows of every array in `new`, and of
-            `changes` with each row's distance from the fixed point.
+            `changes` with each row's distance from the fixed point. Until then `changes` holds
+            the last iteration's, or zeros.
         carried: The arrays of which `step` reads other rows than its own.
         confirm: A slower step that takes no short cut. It repeats the iteration at which `step`
             converges, and takes over if it disagrees.
@@ -227,6 +228,7 @@ class _Iteration:
     def _save(self, checkpoint: Path) -> None:
         self._gather_the_rest()
         state = {"_path": self.path[: self.done], "_confirming": np.array(self.confirming)}
+        state |= {"_changes": self._changes}
         state |= {f"_mixer_{name}": array for name, array in self._mixer.state.items()}
         self.team.by_leader(lambda: save_checkpoint(checkpoint, self.old | state))
 
@@ -235,5 +237,6 @@ class _Iteration:
         if all(self.team.collect(saved is not None)) and saved:
             path, self.confirming = saved.pop("_path"), bool(saved.pop("_confirming"))
             self.old, self.done = {name: saved.pop(name) for name in self.old}, len(path)
+            self._changes[:] = saved.pop("_changes")
             self._mixer.state = {name.removeprefix("_mixer_"): a for name, a in saved.items()}
             self.path[: self.done] = path

@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 from hpcmodels.errors import HpcmodelsError, InputError
-from hpcmodels.models.fund import market as fast
+from hpcmodels.models.fund import market_solver as fast
 from hpcmodels.models.fund import plain
 from hpcmodels.models.fund.budget import utility_and_consumption
 from hpcmodels.models.fund.economy import Economy

@@ -7,8 +7,9 @@ import pytest
 
 from hpcmodels.models.fund import studies, welfare
 from hpcmodels.models.fund.contract import read_contract
+from hpcmodels.models.fund.experiments import simulator
 from hpcmodels.models.fund.market import read_market
-from hpcmodels.models.fund.simulation import Spell, simulator
+from hpcmodels.models.fund.simulation import Spell
 from hpcmodels.models.settings import with_overrides
 from hpcmodels.simulate.draws import person_keys
 

@@ -33,7 +33,12 @@ def _midpoint_weights(pairs: int) -> Array:
 
 _PAIRS = 8
 _WEIGHTS = _midpoint_weights(_PAIRS)
-_ERROR_WEIGHTS = _WEIGHTS - np.append(_midpoint_weights(_PAIRS - 1), 0)
+# The error is judged by the highest even and odd differences. The even one alone is blind to a jump
+# next to the midpoint, which moves the two sides by opposite amounts.
+_EVEN = _WEIGHTS - np.append(_midpoint_weights(_PAIRS - 1), 0)
+_ODD = _WEIGHTS[-1] * np.array(
+    [(-1) ** k * math.comb(2 * _PAIRS - 1, _PAIRS + k) for k in range(_PAIRS)]
+)
 
 
 class Menu(NamedTuple):
@@ -109,14 +114,15 @@ def _logit(scores: Array, prices: Array, scale: float) -> tuple[float, float, in
 
 @inline
 def _interpolate(values: Array, node: int, gap: int, tolerance: float) -> bool:
-    """Fill in a midpoint, and say whether polynomials through 14 and 16 neighbours agree on it."""
-    value = error = 0.0
+    """Fill in a midpoint, and say whether its 16 neighbours lie on a smooth enough curve."""
+    value = even = odd = 0.0
     for k in range(_PAIRS):
-        pair = at(values, node - (2 * k + 1) * gap) + at(values, node + (2 * k + 1) * gap)
-        value += _WEIGHTS[k] * pair
-        error += _ERROR_WEIGHTS[k] * pair
+        left, right = at(values, node - (2 * k + 1) * gap), at(values, node + (2 * k + 1) * gap)
+        value += _WEIGHTS[k] * (left + right)
+        even += _EVEN[k] * (left + right)
+        odd += _ODD[k] * (right - left)
     values[node] = value
-    return abs(error) < tolerance
+    return abs(even) + abs(odd) < tolerance
 
 
 @inline

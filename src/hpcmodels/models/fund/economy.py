@@ -7,7 +7,8 @@ import numpy as np
 
 from hpcmodels.errors import InputError
 from hpcmodels.models.fund.budget import Budget, make_budget, utility_and_consumption
-from hpcmodels.models.fund.parameters import VARIANTS, Matrix, Productivity, Settings
+from hpcmodels.models.fund.parameters import Matrix, Productivity, Settings
+from hpcmodels.models.fund.variants import VARIANTS
 from hpcmodels.parallel.jit import Array, inline
 from hpcmodels.solve import markov
 

@@ -6,7 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from hpcmodels.io.layout import Arrays
 from hpcmodels.models.fund import moments
+from hpcmodels.models.fund.contract_simulation import ContractSimulator
+from hpcmodels.models.fund.economy import Economy
+from hpcmodels.models.fund.market_simulation import MarketSimulator
 from hpcmodels.models.fund.simulation import FREE, RECORDED, Countries, Outcomes, Simulator, Spell
 from hpcmodels.parallel.jit import Array
 from hpcmodels.simulate.draws import person_keys
@@ -50,6 +54,10 @@ def _by_period(out: Outcomes, among: Array | slice = slice(None)) -> Array:
 def _frame(totals: Array) -> pd.DataFrame:
     scale = [100 if name in _IN_PERCENT else 1 for name in _SERIES]
     return pd.DataFrame(moments.mean_of(totals).T * scale, columns=COLUMNS).rename_axis("period")
+
+
+def simulator(economy: Economy, policies: Arrays) -> Simulator:
+    return (MarketSimulator if economy.variant.is_market else ContractSimulator)(economy, policies)
 
 
 class Results(NamedTuple):

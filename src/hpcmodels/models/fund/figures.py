@@ -9,8 +9,9 @@ from hpcmodels.io.layout import Arrays
 from hpcmodels.models.engine import Tables
 from hpcmodels.models.fund import path_figures, policy_figures
 from hpcmodels.models.fund.moments import STATISTICS
-from hpcmodels.models.fund.parameters import VARIANTS, Settings
+from hpcmodels.models.fund.parameters import Settings
 from hpcmodels.models.fund.studies import featured, solved_economies
+from hpcmodels.models.fund.variants import VARIANTS
 from hpcmodels.report.content import Chapter, Plot, Table
 
 
@@ -73,7 +74,7 @@ def _welfare(settings: Settings, tables: Tables) -> Chapter:
         Table(
             "debt_capacity",
             "Debt capacity, % of GDP. In a market, it is the most debt on the grid that is more "
-            "likely repaid than not.",
+            "likely repaid than not, so the top of the grid can cut it short.",
             by_state("debt_capacity_to_gdp_pct", welfare),
         ),
     ]

@@ -26,8 +26,11 @@ def _nodes_per_period(economy: Economy) -> int:
 
 def log_weights(economy: Economy) -> Array:
     grid, fall = economy.settings.grid, -math.log(economy.impatience)
-    top, each = math.log(max(1.0, grid.max_weight)), _nodes_per_period(economy)
-    horizon = -math.log(_FORGOTTEN) / math.log(1 + economy.terms.interest)
+    terms = economy.terms
+    # Above this weight, even full-time work at the best productivity leaves the lender a loss.
+    affordable = (1 - terms.discount) * economy.levels.max() * (1 + 1 / terms.interest)
+    top, each = math.log(max(1.0, grid.max_weight, affordable)), _nodes_per_period(economy)
+    horizon = -math.log(_FORGOTTEN) / math.log(1 + terms.interest)
     count = each * math.ceil((top - math.log(grid.min_weight)) / fall + horizon)
     if count * math.prod(economy.shape) > _MOST_POINTS:
         raise InputError(

@@ -49,9 +49,12 @@ def sums(economy: Economy, out: Outcomes) -> dict[str, Array]:
     output, ratio = cycles.pop("output"), out["spending"] / out["output"]
     counted = np.where(out["periods_with_access"] > options.skip_after_exclusion, 1.0, np.nan)
     spread, cycle = 100 * out["spread"] * counted, 100 * output * counted
+    limit = economy.debts[-1] if economy.variant.is_market else np.nan
+    at_limit = 100.0 * (out["debt"] >= limit)
     averaged = {
         "debt_to_gdp_pct": 100 * out["debt_to_gdp"] * counted,
         "debt": out["debt"] * counted,
+        "at_debt_limit_pct": np.where(np.isnan(limit * out["debt"]), np.nan, at_limit),
         "spread_pct": spread,
         "excluded_pct": 100 * out["excluded"],
         "spending_to_gdp_pct": 100 * ratio,
@@ -81,6 +84,7 @@ def sums(economy: Economy, out: Outcomes) -> dict[str, Array]:
 STATISTICS = (
     "debt_to_gdp_pct",
     "debt",
+    "at_debt_limit_pct",
     "spread_pct",
     "sd_spread_pct",
     "default_rate_pct",

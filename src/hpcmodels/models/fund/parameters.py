@@ -1,13 +1,14 @@
 """The job-file sections of the sovereign-debt model. The defaults are the benchmark economy."""
 
 import os
-from typing import Annotated, Any, Literal, NamedTuple, Self, get_args
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from hpcmodels.models import settings as shared
 from hpcmodels.models.estimation.settings import EstimableSettings
 from hpcmodels.models.fund.estimation import Estimation
+from hpcmodels.models.fund.variants import VARIANTS, EconomyName
 from hpcmodels.models.settings import Section
 
 MOST_POINTS = 2_000_000  # states times the points of the debt grid, or of the weight grid
@@ -15,18 +16,6 @@ MOST_LEVELS = 501
 
 Matrix = list[list[float]]
 Positive = Annotated[float, Field(gt=0, le=1e6)]
-EconomyName = Literal[
-    "imd",
-    "im",
-    "imd_no_moral_hazard",
-    "im_no_moral_hazard",
-    "fund",
-    "one_sided",
-    "observable",
-    "first_best",
-    "fund_reentry",
-    "one_sided_reentry",
-]
 Experiment = Literal[
     "counterfact",
     "long",
@@ -37,38 +26,6 @@ Experiment = Literal[
     "impulseneg_g",
     "impulseneg_t",
 ]
-
-
-class Variant(NamedTuple):
-    """An economy: its kind, and the parameters in which it differs from the job's."""
-
-    title: str
-    kind: str
-    changes: tuple[tuple[str, Any], ...] = ()
-
-    @property
-    def is_market(self) -> bool:
-        return self.kind in ("imd", "im")
-
-    @property
-    def is_contract(self) -> bool:
-        """Whether it is a contract with a participation constraint."""
-        return not self.is_market and self.kind != "first_best"
-
-
-_NO_EFFORT, _REENTRY = (("moral_hazard", False),), (("outside_option", "reentry"),)
-VARIANTS = {
-    "imd": Variant("Defaultable debt", "imd"),
-    "im": Variant("Safe debt", "im"),
-    "imd_no_moral_hazard": Variant("Defaultable debt, no moral hazard", "imd", _NO_EFFORT),
-    "im_no_moral_hazard": Variant("Safe debt, no moral hazard", "im", _NO_EFFORT),
-    "fund": Variant("Fund", "fund"),
-    "one_sided": Variant("One-sided Fund", "one_sided"),
-    "observable": Variant("Fund, observable effort", "observable"),
-    "first_best": Variant("First best", "first_best"),
-    "fund_reentry": Variant("Fund, re-entry option", "fund", _REENTRY),
-    "one_sided_reentry": Variant("One-sided Fund, re-entry option", "one_sided", _REENTRY),
-}
 
 
 def _require_transitions(name: str, matrix: Matrix, size: int, of: str) -> None:

@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 
 from hpcmodels.models.fund.experiments import IMPULSES, SINGLE
-from hpcmodels.models.fund.parameters import VARIANTS, Paths
+from hpcmodels.models.fund.parameters import Paths
+from hpcmodels.models.fund.variants import VARIANTS
 from hpcmodels.report.content import Plot
 from hpcmodels.report.style import DATA, GREY, MODEL
 

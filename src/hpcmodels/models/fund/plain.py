@@ -11,8 +11,9 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from hpcmodels.models.fund.budget import labour_given_resources, leisure_utility
-from hpcmodels.models.fund.contract import LEAST_EFFORT, MOST_EFFORT, static_allocation
+from hpcmodels.models.fund.contract import static_allocation
 from hpcmodels.models.fund.economy import Economy
+from hpcmodels.models.fund.effort import LEAST_EFFORT, MOST_EFFORT
 from hpcmodels.parallel.jit import Array
 
 _RUIN = -1e30

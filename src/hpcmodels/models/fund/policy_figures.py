@@ -226,7 +226,8 @@ def contract_plots(economy: Economy, policies: Arrays, visits: pd.DataFrame | No
         Plot(
             f"fund_weights_g_{word}",
             f"{title}: the contract against the Pareto weight, when spending is {word}. Lines are "
-            "flat where a participation constraint binds.",
+            "flat where a participation constraint binds. The first best, if solved, is shown "
+            "where it comes within the contract's range.",
             functools.partial(
                 _draw_weights,
                 economy,

@@ -3,7 +3,13 @@
 import numpy as np
 
 from hpcmodels.io.layout import Coordinate
-from hpcmodels.models.fund import contract, decentralisation, first_best, market
+from hpcmodels.models.fund import (
+    contract_solver,
+    decentralisation,
+    first_best,
+    market,
+    market_solver,
+)
 from hpcmodels.models.fund.economy import Economy
 from hpcmodels.models.fund.parameters import Settings
 from hpcmodels.solve.fixed_point import FixedPoints
@@ -20,13 +26,13 @@ def problem(settings: Settings, names: list[str] | None = None) -> FixedPoints:
     for economy in economies:
         name, kind = economy.name, economy.variant.kind
         if economy.variant.is_market:
-            units[name] = market.unit(economy)
+            units[name] = market_solver.unit(economy)
             axes[units[name].variables["value"].dims[-1]] = economy.debts
         elif kind == "first_best":
             units[name] = first_best.unit(economy)
             axes["first_best_log_weight"] = first_best.log_weights(economy)
         else:
-            units[name] = contract.unit(economy)
+            units[name] = contract_solver.unit(economy)
             units[decentralisation.unit_name(name)] = decentralisation.unit(economy)
             axes |= {"weight": np.exp(economy.log_weights), "next_spending": axes["spending"]}
     return FixedPoints(

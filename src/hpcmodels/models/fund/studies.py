@@ -15,15 +15,16 @@ from hpcmodels.models.fund import accuracy, solver, welfare
 from hpcmodels.models.fund.contract import is_viable, read_contract
 from hpcmodels.models.fund.economy import Economy
 from hpcmodels.models.fund.estimation import GIPS
-from hpcmodels.models.fund.experiments import Experiments, Results
-from hpcmodels.models.fund.parameters import VARIANTS, Settings
-from hpcmodels.models.fund.simulation import simulator
+from hpcmodels.models.fund.experiments import Experiments, Results, simulator
+from hpcmodels.models.fund.parameters import Settings
+from hpcmodels.models.fund.variants import VARIANTS
 from hpcmodels.models.protocol import Findings
 from hpcmodels.models.settings import with_overrides
 from hpcmodels.parallel.team import Team
 from hpcmodels.solve.fixed_point import convergence_path
 
 NOT_VIABLE = "no viable contract exists"
+_MOST_AT_LIMIT = 0.1  # percent
 _SUMMARY = [
     "debt_to_gdp_pct",
     "spread_pct",
@@ -124,7 +125,13 @@ def simulate(settings: Settings, policies: Arrays, engine: Engine) -> Findings:
     if visited := {n: r.ergodic_set for n, r in results.items() if len(r.ergodic_set)}:
         tables["ergodic_set"] = _stacked(visited, "economy", "row").drop(columns="row")
     # The built-in job includes one such contract to show this, which needs no warning.
-    return Findings(tables, warnings=[unviable[n] for n in unviable if not VARIANTS[n].changes])
+    warnings = [unviable[n] for n in unviable if not VARIANTS[n].changes]
+    if (share := results["imd"].statistics["at_debt_limit_pct"]) > _MOST_AT_LIMIT:
+        warnings.append(
+            f"with defaultable debt, countries borrow all that the grid allows in {share:.2g}% of "
+            "periods with market access. Raise grid.max_debt, and grid.debts with it."
+        )
+    return Findings(tables, warnings=warnings)
 
 
 def compare(settings: Settings, policies: Arrays, engine: Engine) -> Findings:

@@ -18,6 +18,7 @@ from hpcmodels.solve.fixed_point import stored
 
 PARTS = ("no_penalty", "no_exclusion", "debt_capacity", "insurance")
 INFEASIBLE = "entry is infeasible: the debt is above capacity"
+CENSORED = "the capacity is at least this: the grid of debts ends there"
 
 
 class Standing(NamedTuple):
@@ -74,7 +75,9 @@ def gains(economy: Economy, policies: Arrays) -> pd.DataFrame:
     rows = {state: [c[s] for c in columns.values()] for state, s in market.shown_states.items()}
     rows["average"] = [(shares * c)[shares > 1e-12].sum() for c in columns.values()]
     frame = pd.DataFrame.from_dict(rows, orient="index", columns=list(columns))
-    return frame.assign(note=np.where(frame["gain_pct"].isna(), INFEASIBLE, ""))
+    censored = (frame["debt_capacity"] == economy.debts[-1]) & (economy.variant.kind == "imd")
+    notes = np.select([frame["gain_pct"].isna(), censored], [INFEASIBLE, CENSORED], "")
+    return frame.assign(note=notes)
 
 
 class _Relief:
