@@ -18,6 +18,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from hpcmodels.parallel.lanes import unsigned
+
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -73,13 +75,14 @@ def kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """Compile a small piece of a model (@inline) into each kernel that calls it."""
-    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    options: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))
 
 
 @inline
 def at(array: Array, index: int) -> Any:
     """`array[index]` without numba's test for a negative index."""
-    return array[np.uint64(index)]
+    return array[unsigned(index)]
 
 
 def read_only(array: Array) -> Array:

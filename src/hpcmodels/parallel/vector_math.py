@@ -10,7 +10,8 @@ from typing import Any
 from numba import types
 from numba.extending import intrinsic
 
-from hpcmodels.parallel.jit import inline
+from hpcmodels.parallel.jit import Array, inline
+from hpcmodels.parallel.simd import Lanes
 
 _LN2 = math.log(2.0)
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
@@ -20,9 +21,13 @@ _ROUNDER_BITS = 0x4338000000000000
 
 def _reinterpret(source: Any, target: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], context.get_value_type(target))
+        return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
 
-    return intrinsic(lambda typing_context, value: (target(source), generate))
+    def typer(context: Any, value: Any) -> Any:
+        lanes = isinstance(value, Lanes)
+        return Lanes(target)(Lanes(source)) if lanes else target(source), generate
+
+    return intrinsic(typer)
 
 
 bits_of = _reinterpret(types.float64, types.int64)
@@ -63,3 +68,12 @@ def log(x: float) -> float:
 def power(x: float, exponent: float) -> float:
     """x^exponent for x > 0."""
     return exp(exponent * log(x))
+
+
+@inline
+def raise_all(numbers: Array, exponent: float) -> None:
+    """`power` in place. In two short loops, the processor overlaps more rounds than in one."""
+    for i in range(len(numbers)):
+        numbers[i] = exponent * log(numbers[i])
+    for i in range(len(numbers)):
+        numbers[i] = exp(numbers[i])

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcmodels.parallel.jit import Array, at, inline, kernel
-from hpcmodels.parallel.vector_math import power
+from hpcmodels.parallel.vector_math import power, raise_all
 
 
 class Aggregator(NamedTuple):
@@ -90,7 +90,13 @@ def best_saving(
             point += 1
         filled = max(filled, point)
 
+    rho = 1 - tastes.inverse_eis
     for point in range(points):
-        consumption = resources[point] - saving[point]
-        best = aggregate(max(consumption, 1e-300), continuation[point], tastes)
-        value[point] = best if consumption > 0 else 0.0
+        value[point] = max(resources[point] - saving[point], 1e-300)
+    raise_all(value, rho)
+    raise_all(continuation, rho)
+    for point in range(points):
+        value[point] = tastes.today * value[point] + tastes.future * continuation[point]
+    raise_all(value, 1 / rho)
+    for point in range(points):
+        value[point] = value[point] if resources[point] > saving[point] else 0.0

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcmodels.parallel.jit import Array, at, inline
+from hpcmodels.parallel.simd import any_lane
 from hpcmodels.parallel.vector_math import bits_of
 
 _DROPPED_BITS = 44  # leaves a float's exponent and 8 bits: 256 bins for each doubling
@@ -49,9 +50,9 @@ def make_axis(nodes: Array) -> Axis:
 def cell_of(axis: Axis, x: float) -> int:
     """The i with nodes[i] < x <= nodes[i + 1]; the end cells run on for ever."""
     bin_number = (bits_of(max(x - axis.origin, 0.0)) >> _DROPPED_BITS) - axis.first_bin
-    cell: int = np.int64(at(axis.guide, min(max(bin_number, 0), len(axis.guide) - 1)))  # type: ignore[assignment]
-    while x > at(axis.tops, cell):
-        cell += 1
+    cell: int = at(axis.guide, min(max(bin_number, 0), len(axis.guide) - 1)) + np.int64(0)
+    while any_lane(x > at(axis.tops, cell)):
+        cell += x > at(axis.tops, cell)
     return cell
 
 

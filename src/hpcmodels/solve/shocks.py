@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from hpcmodels.parallel.jit import Array, kernel
-from hpcmodels.parallel.vector_math import power
+from hpcmodels.parallel.vector_math import raise_all
 
 
 @functools.cache
@@ -22,12 +22,15 @@ def gauss_hermite(count: int, sd: float) -> tuple[Array, Array]:
 
 @kernel
 def certainty_equivalent(outcomes: Array, chances: Array, risk_aversion: float, out: Array) -> None:
-    """out[i] = (Σ_k chances[k] outcomes[k, i]^(1-γ))^(1/(1-γ)), for positive outcomes."""
+    """out[i] = (Σ_k chances[k] outcomes[k, i]^(1-γ))^(1/(1-γ)), for positive outcomes.
+
+    `outcomes` is used up as scratch space.
+    """
     for i in range(len(out)):
         out[i] = 0.0
     for k in range(len(chances)):
         chance, outcome = chances[k], outcomes[k]
+        raise_all(outcome, 1 - risk_aversion)
         for i in range(len(out)):
-            out[i] += chance * power(outcome[i], 1 - risk_aversion)
-    for i in range(len(out)):
-        out[i] = power(out[i], 1 / (1 - risk_aversion))
+            out[i] += chance * outcome[i]
+    raise_all(out, 1 / (1 - risk_aversion))

@@ -4,7 +4,7 @@
 
 Every rule is linear in assessable income y within a segment, except the smooth tax and a
 quadratic payment. Limits on the payment and the floor on cash add kinks that differ from
-person to person.
+person to person. Each function takes one person, or several in lanes.
 """
 
 import math
@@ -14,6 +14,7 @@ import numpy as np
 
 from hpcmodels.models.loans.calibration import CASH_FLOOR
 from hpcmodels.parallel.jit import Array, at, inline
+from hpcmodels.parallel.simd import any_lane, where
 from hpcmodels.parallel.vector_math import power
 from hpcmodels.solve.grids import Axis, cell_of
 
@@ -87,10 +88,10 @@ def means_of(wealth: float, debt: float, budget: Budget) -> Means:
     return Means(
         wealth - capital_income,
         capital_income,
-        1.0 if wealth < budget.asset_test else 0.0,
+        where(wealth < budget.asset_test, 1.0, 0.0),
         max(debt, 0.0),
-        budget.interest * debt if running else budget.lowest_debt,
-        cap if running or budget.endless else 0.0,
+        where(running, budget.interest * debt, budget.lowest_debt),
+        where(running | budget.endless, cap, 0.0),
     )
 
 
@@ -123,11 +124,9 @@ def _due(income: float, segment: int, means: Means, budget: Budget) -> float:
 def _next_zero(height: float, slope: float, curve: float, room: float) -> float:
     """`room`, cut short where height + slope x + curve x² first crosses zero."""
     discriminant = slope * slope - 4 * curve * height
-    if height == 0 or discriminant <= 0:
-        return room
-    approach = -slope if height > 0 else slope
-    speed = approach + math.sqrt(discriminant)
-    return min(room, 2 * abs(height) / speed) if speed > 0 else room
+    speed = where(height > 0, -slope, slope) + math.sqrt(max(discriminant, 0.0))
+    crosses = (height != 0) & (discriminant > 0) & (speed > 0)
+    return where(crosses, min(room, 2 * abs(height) / speed), room)
 
 
 @inline
@@ -148,9 +147,10 @@ def _lower(
 ) -> tuple[float, float, float]:
     """The lower of two lines, its slope, and `room` cut short where they cross."""
     gap, closing = b - a, a_slope - b_slope
-    if gap * closing > 0 and abs(gap) < room * abs(closing):
-        room = gap / closing
-    return (a, a_slope, room) if gap > 0 else (b, b_slope, room)
+    crosses = (gap * closing > 0) & (abs(gap) < room * abs(closing))
+    if any_lane(crosses):
+        room = where(crosses, gap / closing, room)
+    return where(gap > 0, a, b), where(gap > 0, a_slope, b_slope), room
 
 
 @inline
@@ -159,23 +159,24 @@ def margin_at(income: float, means: Means, budget: Budget) -> Margin:
     segment = cell_of(budget.incomes, income)
     rules = at(budget.segments, segment)
     before, gain = _before_payment(income, segment, means, budget)
-    top = rules.top if means.cap > 0 else rules.fiscal_top
+    paying = means.cap > 0
+    top = where(paying, rules.top, rules.fiscal_top)
     room = whole = top - income
     payment = rate = repaid = notch = 0.0
-    if means.cap > 0:
+    if any_lane(paying):
         due = _due(income, segment, means, budget)
         rate = rules.due_slope + 2 * rules.due_curve * income
-        if due < 0 or rate < 0 or rules.due_curve != 0:
-            room = _next_zero(due, rate, rules.due_curve, room)
-        if due < 0:
-            due = rate = 0.0
-        payment, rate, room = _lower(due, rate, means.cap, 0.0, room)
+        turning = (due < 0) | (rate < 0) | (rules.due_curve != 0)
+        if any_lane(turning):
+            room = where(turning, _next_zero(due, rate, rules.due_curve, room), room)
+        payment, rate, room = _lower(max(due, 0.0), where(due < 0, 0.0, rate), means.cap, 0.0, room)
         if budget.cap_at_cash:
             least, least_slope, room = _lower(-before, -gain, 0.0, 0.0, room)
             payment, rate, room = _lower(payment, rate, -least, -least_slope, room)
         _, repaid, room = _lower(payment, rate, means.owed - budget.lowest_debt, 0.0, room)
-        notch = rules.notch
+        payment, rate, repaid, notch, room = where(
+            paying, (payment, rate, repaid, rules.notch, room), (0.0, 0.0, 0.0, 0.0, whole)
+        )
     _, loss, room = _lower(payment - before, rate - gain, -CASH_FLOOR, 0.0, room)
-    if room < whole:
-        return Margin(-loss, -repaid, income + room, 0.0)
-    return Margin(-loss, -repaid, top, notch)
+    end, notch = where(room < whole, (income + room, 0.0), (top, notch))
+    return Margin(-loss, -repaid, end, notch)

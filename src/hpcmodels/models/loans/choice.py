@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcmodels.io.layout import Arrays
-from hpcmodels.models.loans.budget import Outcome, means_of, settle
+from hpcmodels.models.loans.budget import means_of, settle
 from hpcmodels.models.loans.calibration import CASH_FLOOR
 from hpcmodels.models.loans.economy import Economy, Year
 from hpcmodels.models.loans.hours import (
@@ -18,9 +18,11 @@ from hpcmodels.models.loans.hours import (
     place_after,
     static_line,
 )
-from hpcmodels.models.loans.lookup import Place, Stage, level, square_at, square_between
+from hpcmodels.models.loans.lookup import Stage, flat_square, level, square_between
 from hpcmodels.models.loans.policies import stage_at
 from hpcmodels.parallel.jit import Array, at, inline, kernel
+from hpcmodels.parallel.lanes import span
+from hpcmodels.parallel.simd import WIDTH, lane_numbers, where
 from hpcmodels.parallel.vector_math import power
 from hpcmodels.solve.grids import Axis, locate
 
@@ -54,9 +56,8 @@ class Scratch(NamedTuple):
     """What one pass over the workers leaves for the next."""
 
     untaxed_hours: Array
-    resources: Array  # if hours stay as they are
-    most_resources: Array  # if they change
-    owed: Array
+    resources: Array
+    most_value: Array  # if hours change
     productivity_weight: Array
     productivity_cell: Array
     segment: Array
@@ -75,60 +76,42 @@ def _worker(i: int, states: States, year: Year, scratch: Scratch) -> Worker:
 
 
 @inline
-def _record(i: int, hours: float, outcome: Outcome, worker: Worker, out: Choices) -> None:
-    out.hours[i], out.income[i] = hours, worker.wage * hours + worker.means.capital_income
+def _earn(i: int, paid: float, states: States, year: Year, scratch: Scratch, out: Choices) -> None:
+    """Settle the budget at `out.hours`, which cost `paid` to adopt."""
+    worker, hours = _worker(i, states, year, scratch), out.hours[i]
+    outcome = settle(worker.wage * hours, worker.means, year.budget)
+    out.income[i] = worker.wage * hours + worker.means.capital_income
     out.cash[i], out.payment[i], out.next_debt[i] = outcome.cash, outcome.payment, outcome.next_debt
+    scratch.resources[i] = outcome.cash - effort_of(hours, year) - paid
+    scratch.segment[i] = outcome.segment
 
 
 @inline
-def _saving(
-    habit: tuple[int, float], resources: float, place: Place, year: Year, stage: Stage
-) -> float:
-    saving = level(square_between(stage.saving, len(year.hours.nodes), habit, place, stage), place)
+def _save(i: int, states: States, year: Year, stage: Stage, scratch: Scratch, out: Choices) -> None:
+    worker, resources = _worker(i, states, year, scratch), scratch.resources[i]
+    place = place_after(resources, out.next_debt[i], worker, year, stage)
+    width, habit = len(year.hours.nodes), locate(year.hours, out.hours[i])
+    value = level(square_between(stage.value, width, habit, place, stage), place)
+    saving = level(square_between(stage.saving, width, habit, place, stage), place)
+    out.value[i] = if_feasible(value, resources, year)
     # Beyond the grids, an extrapolated rule could leave nothing to consume.
-    return max(min(saving, year.limit + 0.999 * (resources - year.limit)), year.limit)
+    out.saving[i] = max(min(saving, year.limit + 0.999 * (resources - year.limit)), year.limit)
 
 
 @inline
-def _keep_hours(states: States, year: Year, stage: Stage, scratch: Scratch, out: Choices) -> None:
-    """Fill `out` as if nobody changed hours."""
-    for i in range(len(states.wage)):
-        scratch.resources[i] = -effort_of(states.last_hours[i], year)
-    for i in range(len(states.wage)):
-        worker, hours = _worker(i, states, year, scratch), states.last_hours[i]
-        outcome = settle(worker.wage * hours, worker.means, year.budget)
-        _record(i, hours, outcome, worker, out)
-        scratch.resources[i] += outcome.cash
-        scratch.segment[i], scratch.owed[i] = outcome.segment, worker.means.owed
-    for i in range(len(states.wage)):
-        worker, resources = _worker(i, states, year, scratch), scratch.resources[i]
-        place = place_after(resources, out.next_debt[i], worker, year, stage)
-        habit = locate(year.hours, states.last_hours[i])
-        stay = level(square_between(stage.value, len(year.hours.nodes), habit, place, stage), place)
-        out.value[i] = if_feasible(stay, resources, year)
-        out.saving[i] = _saving(habit, resources, place, year, stage)
+def _most_value(i: int, states: States, year: Year, stage: Stage, scratch: Scratch) -> float:
+    """The value with the most resources, no payment and the best habit. No change of hours does
+    better, provided that paying early is never a gain in itself."""
+    worker = _worker(i, states, year, scratch)
+    resources = max(static_line(scratch.segment[i], worker, year).peak, CASH_FLOOR) - states.cost[i]
+    place = place_after(resources, worker.means.owed, worker, year, stage)
+    return if_feasible(level(flat_square(stage.ceiling, place, stage), place), resources, year)
 
 
 @inline
-def _list_tempted(
-    states: States, year: Year, stage: Stage, waiting_is_free: bool, scratch: Scratch, stay: Array
-) -> int:
-    """List those who might gain by changing hours: about one in six.
-
-    Nobody can do better than with the most resources, no payment and the best habit, provided that
-    paying early is never a gain in itself.
-    """
-    for i in range(len(states.wage)):
-        peak = static_line(scratch.segment[i], _worker(i, states, year, scratch), year).peak
-        scratch.most_resources[i] = max(peak, CASH_FLOOR) - states.cost[i]
-    count = 0
-    for i in range(len(states.wage)):
-        worker, resources = _worker(i, states, year, scratch), scratch.most_resources[i]
-        place = place_after(resources, scratch.owed[i], worker, year, stage)
-        bound = level(square_at(stage.ceiling, 1, 0, place, stage), place)
-        scratch.tempted[count] = i
-        count += (if_feasible(bound, resources, year) > stay[i]) | (not waiting_is_free)
-    return count
+def _group(start: int, count: int) -> int:
+    """The workers from `start` on. The last group reaches back, to fill its lanes."""
+    return span(min(start, count - WIDTH))
 
 
 @kernel
@@ -143,24 +126,38 @@ def choose(
 ) -> None:
     """Fill `out`. `waiting_is_free` says that debt grows no faster than savings do.
 
-    The work is cut into short passes, so that the processor can overlap several workers' look-ups.
+    Everyone first keeps their hours, and then the one in six who might gain from a change search.
+    The work is cut into short passes, so that the processor can overlap several groups' look-ups.
     """
-    for i in range(len(states.wage)):
-        scratch.untaxed_hours[i] = power(states.wage[i] / year.effort_scale, year.frisch)
-    for i in range(len(states.wage)):
-        where = locate(productivity, states.productivity_level[i])
-        scratch.productivity_cell[i], scratch.productivity_weight[i] = where
-    _keep_hours(states, year, stage, scratch, out)
-    count = _list_tempted(states, year, stage, waiting_is_free, scratch, out.value)
-    for i in scratch.tempted[:count]:
-        worker, cost = _worker(i, states, year, scratch), states.cost[i]
-        best, _, _ = best_hours(cost, scratch.segment[i], worker, year, stage, scratch.found)
-        if best.value > out.value[i]:
-            outcome = settle(worker.wage * best.hours, worker.means, year.budget)
-            _record(i, best.hours, outcome, worker, out)
-            out.value[i], resources = best.value, best.resources - cost
-            place = place_after(resources, outcome.next_debt, worker, year, stage)
-            out.saving[i] = _saving(locate(year.hours, best.hours), resources, place, year, stage)
+    count = len(states.wage)
+    for n in range(count):
+        scratch.untaxed_hours[n] = power(states.wage[n] / year.effort_scale, year.frisch)
+        out.hours[n] = states.last_hours[n]
+    for start in range(0, count, WIDTH):
+        i = _group(start, count)
+        cell, weight = locate(productivity, states.productivity_level[i])
+        scratch.productivity_cell[i], scratch.productivity_weight[i] = cell, weight
+    for start in range(0, count, WIDTH):
+        _earn(_group(start, count), 0.0, states, year, scratch, out)
+    for start in range(0, count, WIDTH):
+        _save(_group(start, count), states, year, stage, scratch, out)
+    for start in range(0, count, WIDTH):
+        i = _group(start, count)
+        scratch.most_value[i] = _most_value(i, states, year, stage, scratch)
+
+    tempted = 0
+    for n in range(count):
+        scratch.tempted[tempted] = n
+        tempted += (scratch.most_value[n] > out.value[n]) | (not waiting_is_free)
+    for start in range(0, tempted, WIDTH):
+        j = scratch.tempted[min(start + lane_numbers(), tempted - 1)]
+        worker, cost = _worker(j, states, year, scratch), states.cost[j]
+        best, _, _ = best_hours(cost, scratch.segment[j], worker, year, stage, scratch.found)
+        out.hours[j], paid = where(
+            best.value > out.value[j], (best.hours, cost), (out.hours[j], 0.0)
+        )
+        _earn(j, paid, states, year, scratch, out)
+        _save(j, states, year, stage, scratch, out)
 
 
 class Chooser:
@@ -168,10 +165,17 @@ class Chooser:
 
     def __init__(self, economy: Economy, policies: Arrays, capacity: int) -> None:
         self._economy, self._policies = economy, policies
-        self._work = (*np.empty((5, capacity)), *np.empty((3, capacity), np.int64))
+        capacity = max(capacity, WIDTH)
+        self._work = (*np.empty((4, capacity)), *np.empty((3, capacity), np.int64))
 
     def __call__(self, age: int, regime: int, borrower: bool, states: States, out: Choices) -> None:
-        economy = self._economy
+        economy, count = self._economy, len(states.wage)
+        if 0 < count < WIDTH:  # too few to fill the lanes
+            padded = empty_choices(WIDTH)
+            self(age, regime, borrower, States(*(np.resize(s, WIDTH) for s in states)), padded)
+            for column, result in zip(out, padded, strict=True):
+                column[:] = result[:count]
+            return
         year = economy.year(age, regime, borrower)
         budget = year.budget
         # An uncapped contract can end sooner if more is paid, and that saves more than it costs.

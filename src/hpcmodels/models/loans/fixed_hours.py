@@ -7,10 +7,11 @@ from hpcmodels.models.loans.budget import means_of, settle
 from hpcmodels.models.loans.calibration import VALUE_FLOOR, WORKING_AGES
 from hpcmodels.models.loans.choice import States
 from hpcmodels.models.loans.economy import Economy, Year
-from hpcmodels.models.loans.lookup import Stage, level, make_stage, place_of, square_at
+from hpcmodels.models.loans.lookup import Stage, flat_square, level, make_stage, place_of
 from hpcmodels.models.loans.retirement import save_for_retirement, solve_retirement
 from hpcmodels.models.loans.solver import Solver
 from hpcmodels.parallel.jit import kernel, read_only
+from hpcmodels.parallel.simd import WIDTH, lane_numbers
 from hpcmodels.solve.grids import Axis, locate
 from hpcmodels.solve.shocks import certainty_equivalent, gauss_hermite
 
@@ -19,12 +20,13 @@ from hpcmodels.solve.shocks import certainty_equivalent, gauss_hermite
 def _values(
     states: States, hours: float, productivity: Axis, year: Year, stage: Stage, out: Array
 ) -> None:
-    for i in range(len(out)):
+    for start in range(0, len(out), WIDTH):
+        i = min(start + lane_numbers(), len(out) - 1)
         means = means_of(states.wealth[i], states.debt[i], year.budget)
         outcome = settle(states.wage[i] * hours, means, year.budget)
         where = locate(productivity, states.productivity_level[i])
         place = place_of(where, outcome.next_debt, outcome.cash, year.debt, year.resources, stage)
-        out[i] = max(level(square_at(stage.value, 1, 0, place, stage), place), VALUE_FLOOR)
+        out[i] = max(level(flat_square(stage.value, place, stage), place), VALUE_FLOOR)
 
 
 class FixedHours:

@@ -6,32 +6,35 @@ The objective has notches and several local maxima. To list them, F is linearise
 *anchor* near the optimum, which puts a money price on debt and on each node of the hours grid. What
 remains is linear between known break points, less the convex cost of effort, so each piece has its
 maximum in closed form. Upper bounds rule out most pieces, and F itself ranks the local maxima.
+
+Several workers search at once, in lanes. One who has finished waits, masked, for the others.
 """
 
 import math
 from typing import NamedTuple
 
-from hpcmodels.models.loans.budget import Means, Outcome, margin_at, settle
+from hpcmodels.models.loans.budget import Margin, Means, Outcome, margin_at, settle
 from hpcmodels.models.loans.calibration import CASH_FLOOR, MOST_HOURS, UNIT
 from hpcmodels.models.loans.economy import Year
 from hpcmodels.models.loans.lookup import (
     Place,
     Stage,
+    cell_ends,
+    flat_square,
     level,
     place_of,
     slopes,
-    square_at,
     square_between,
 )
 from hpcmodels.parallel.jit import Array, at, inline
+from hpcmodels.parallel.lanes import span
+from hpcmodels.parallel.simd import WIDTH, any_lane, highest, lane_numbers, where
 from hpcmodels.parallel.vector_math import power
-from hpcmodels.solve.grids import cell_of, locate
+from hpcmodels.solve.grids import locate
 
 CENT = 0.01 / UNIT
 _SAFETY = 1.25  # on bounds that rest on the linearisation
-_NEARBY = (
-    0.1  # the linearisation holds while resources above the limit move by less than this share
-)
+_NEARBY = 0.1  # the linearisation holds while spare resources move by less than this share
 
 
 class Worker(NamedTuple):
@@ -85,7 +88,7 @@ def place_after(
 @inline
 def if_feasible(value: float, resources: float, year: Year) -> float:
     """With nothing left to consume, the shortfall stands in for the value: less is worse."""
-    return max(value, 0.0) if resources > year.limit else resources - year.limit
+    return where(resources > year.limit, max(value, 0.0), resources - year.limit)
 
 
 @inline
@@ -110,7 +113,7 @@ def _line(base: float, net_share: float, hours_share: float, worker: Worker, yea
 def upper_lines(segment: int, worker: Worker, year: Year) -> tuple[Line, Line]:
     """Two lines whose maximum bounds cash before any payment. They are tight in `segment`."""
     rules = at(year.budget.segments, segment)
-    aided_level = rules.aided_level if worker.means.eligible else -math.inf
+    aided_level = where(worker.means.eligible > 0, rules.aided_level, -math.inf)
     return (
         _line(rules.unaided_level, rules.unaided_slope, rules.unaided_hours, worker, year),
         _line(aided_level, rules.aided_slope, rules.aided_hours, worker, year),
@@ -120,7 +123,7 @@ def upper_lines(segment: int, worker: Worker, year: Year) -> tuple[Line, Line]:
 @inline
 def static_line(segment: int, worker: Worker, year: Year) -> Line:
     unaided, aided = upper_lines(segment, worker, year)
-    return aided if aided.peak > unaided.peak else unaided
+    return where(aided.peak > unaided.peak, aided, unaided)
 
 
 @inline
@@ -146,7 +149,7 @@ def _anchor(
     debt_price = -by_debt * money_per_value
 
     # What other hours could gain at most: the best habit, and paying nothing (or everything).
-    habit = (level(square_at(stage.ceiling, 1, 0, place, stage), place) - value) * money_per_value
+    habit = (level(flat_square(stage.ceiling, place, stage), place) - value) * money_per_value
     repaid = worker.means.owed - outcome.next_debt
     repayable = worker.means.owed - year.budget.lowest_debt
     least = resources + debt_price * repaid - max(debt_price - 1, 0.0) * repayable
@@ -159,18 +162,18 @@ def _anchor(
 @inline
 def _widen(first: int, last: int, line: Line, least: float, year: Year) -> tuple[int, int]:
     """Widen a range of stops to enclose all hours at which `line` leaves at least `least`."""
-    if line.peak < least:
-        return first, last
-    low = cell_of(year.hours, line.hours)
-    high = low + 1
-    while low > 0 and line.level + line.slope * at(year.stops, low) - at(year.effort, low) >= least:
-        low -= 1
-    while high < len(year.stops) - 1 and (
-        at(year.stops, high) < line.hours
-        or line.level + line.slope * at(year.stops, high) - at(year.effort, high) >= least
-    ):
-        high += 1
-    return min(first, low), max(last, high)
+    reaches = line.peak >= least
+    if any_lane(reaches):
+        short_below = short_above = 0
+        for stop in range(len(year.stops)):
+            hours = at(year.stops, stop)
+            short = line.slope * hours - at(year.effort, stop) < least - line.level
+            short_below += short & (hours < line.hours)
+            short_above += short & (hours >= line.hours)
+        end = len(year.stops) - 1
+        first = where(reaches, min(first, max(min(short_below - 1, end - 2), 0)), first)
+        last = where(reaches, max(last, min(end + 1 - short_above, end)), last)
+    return first, last
 
 
 @inline
@@ -190,11 +193,36 @@ def _just_above(hours: float, worker: Worker) -> float:
 @inline
 def _stationary_hours(gain: float, cell: int, year: Year) -> float:
     """Where marginal effort equals `gain`; anything outside the cell stands for its side."""
-    if gain >= at(year.marginal_effort, cell + 1):
-        return math.inf
-    if gain <= at(year.marginal_effort, cell):
-        return -1.0
-    return power(gain / year.effort_scale, year.frisch)
+    above = gain >= at(year.marginal_effort, cell + 1)
+    inside = ~above & (gain > at(year.marginal_effort, cell))
+    hours: float = where(above, math.inf, -1.0)
+    if any_lane(inside):
+        hours = where(inside, power(gain / year.effort_scale, year.frisch), hours)
+    return hours
+
+
+@inline
+def _pull(cell: int, anchor: Anchor, year: Year, stage: Stage) -> float:
+    """What more hours are worth as next year's habit. Past the grid, its last cell runs on."""
+    width, place = len(year.hours.nodes), anchor.place
+    cell = min(cell, width - 2)
+    fewer, more = cell_ends(stage.value, width, cell, place, stage)
+    step = level(more, place) - level(fewer, place)
+    per_hour: float = step * at(year.hours.inverse_gaps, cell)
+    return per_hour * anchor.money_per_value
+
+
+@inline
+def _gain(margin: Margin, anchor: Anchor, worker: Worker) -> float:
+    """What more hours are worth in cash and in lower debt."""
+    return worker.wage * (margin.cash - anchor.debt_price * margin.next_debt)
+
+
+@inline
+def _note(hours: float, wanted: bool, count: int, found: Array) -> int:
+    """Add to the list of each lane that wants it."""
+    found[count * WIDTH + lane_numbers()] = hours
+    return count + wanted
 
 
 @inline
@@ -202,89 +230,76 @@ def _local_maxima(
     first: int, last: int, anchor: Anchor, worker: Worker, year: Year, stage: Stage, found: Array
 ) -> int:
     """Walk up the pieces between two stops, and list the hours at each local maximum."""
-    width, per_wage = len(year.hours.nodes), 1 / worker.wage
-    count, rising = 0, first == 0
-    hours = at(year.stops, first)
-    node = min(first, width - 2)  # past the grid, its last cell runs on
-    habit = level(square_at(stage.value, width, node, anchor.place, stage), anchor.place)
-    pull = 0.0
-    for cell in range(node, last):
-        if cell < width - 1:
-            following = level(
-                square_at(stage.value, width, cell + 1, anchor.place, stage), anchor.place
-            )
-            pull = (following - habit) * at(year.hours.inverse_gaps, cell) * anchor.money_per_value
-            habit = following
-        cell_end = at(year.stops, cell + 1)
-        while hours < cell_end and count < len(found) - 2:
-            margin = margin_at(_just_above(hours, worker), worker.means, year.budget)
-            kink = (margin.end - worker.means.capital_income) * per_wage
-            end = min(kink, cell_end)
-            gain = worker.wage * (margin.cash - anchor.debt_price * margin.next_debt) + pull
-            best = _stationary_hours(gain, cell, year)
-            if year.budget.curved and best > hours:  # the slope moves along the piece: follow it
-                for _ in range(3):
-                    before = best
-                    probe = max(min(best, end - CENT * per_wage), hours)
-                    there = margin_at(_just_above(probe, worker), worker.means, year.budget)
-                    gain = worker.wage * (there.cash - anchor.debt_price * there.next_debt) + pull
-                    best = _stationary_hours(gain, cell, year)
-                    if best == before:
-                        break
+    per_wage, capacity = 1 / worker.wage, len(found) // WIDTH - 3
+    walking, rising = first < last, first == 0
+    cell, count = where(walking, (first, 0), (0, 0))
+    hours = at(year.stops, cell)
+    while any_lane(walking):
+        pull, cell_end = _pull(cell, anchor, year, stage), at(year.stops, cell + 1)
+        margin = margin_at(_just_above(hours, worker), worker.means, year.budget)
+        kink = (margin.end - worker.means.capital_income) * per_wage
+        end = min(kink, cell_end)
+        best = _stationary_hours(_gain(margin, anchor, worker) + pull, cell, year)
+        if year.budget.curved:  # the slope moves along the piece: follow it
+            moving = walking & (best > hours)
+            for _ in range(3):
+                if not any_lane(moving):
+                    break
+                probe = max(min(best, end - CENT * per_wage), hours)
+                there = margin_at(_just_above(probe, worker), worker.means, year.budget)
+                better = _stationary_hours(_gain(there, anchor, worker) + pull, cell, year)
+                best, moving = where(moving, better, best), moving & (better != best)
 
-            if best < end and (rising or best > hours):
-                found[count] = max(best, hours)
-                count += 1
-            rising = best >= end
-            hours = end
-            if margin.notch != 0 and kink <= cell_end:
-                if rising:
-                    found[count] = max(kink - CENT * per_wage, 0.0)
-                    count += 1
-                # The far side is worth a look only if crossing is itself a gain.
-                rising = margin.notch * (1 - anchor.debt_price) < 0
-                hours = kink + CENT * per_wage
-    if rising and last == width:
-        found[count] = MOST_HOURS
-        count += 1
-    return count
+        peak = walking & (best < end) & (rising | (best > hours))
+        count = _note(max(best, hours), peak, count, found)
+        rising, hours = where(walking, (best >= end, end), (rising, hours))
+        notch = walking & (margin.notch != 0) & (kink <= cell_end)
+        if any_lane(notch):
+            count = _note(max(kink - CENT * per_wage, 0.0), notch & rising, count, found)
+            # The far side is worth a look only if crossing is itself a gain.
+            rising = where(notch, margin.notch * (1 - anchor.debt_price) < 0, rising)
+            hours = where(notch, kink + CENT * per_wage, hours)
+        following = where(hours < cell_end, cell, cell + 1)
+        walking &= (following < last) & (count < capacity)
+        cell = where(walking, following, cell)
+    return _note(MOST_HOURS, rising & (last == len(year.stops) - 1), count, found)
 
 
 @inline
 def best_hours(
     cost: float, segment: int, worker: Worker, year: Year, stage: Stage, found: Array
-) -> tuple[Option, Anchor, int]:
+) -> tuple[Option, float, int]:
     """The best option for someone who pays `cost` to choose freely.
 
     `segment` is a guess at where income will lie, and `found` is scratch space. Also returns the
-    last anchor and its segment, from which `within_reach` can bound other options.
+    last anchor's least resources and segment, from which `within_reach` can bound other options.
     """
     line = static_line(segment, worker, year)
     hours = min(line.hours, MOST_HOURS)
-    effort = line.slope * hours / (1 + 1 / year.frisch) if hours < MOST_HOURS else year.effort[-1]
-    best = Option(0.0, 0.0, 0.0, 0.0, -math.inf)
-    attempt = 0
-    while True:
-        outcome = settle(worker.wage * hours, worker.means, year.budget)
-        anchor = _anchor(hours, effort, outcome, cost, worker, year, stage)
-        if anchor.option.value > best.value:
-            best = anchor.option
-        first, last = within_reach(anchor.least_resources, outcome.segment, worker, year)
-        if first < last:
-            for index in range(_local_maxima(first, last, anchor, worker, year, stage, found)):
-                hours = found[index]
-                effort = effort_of(hours, year)
-                cash, next_debt, _, _ = settle(worker.wage * hours, worker.means, year.budget)
-                value = value_of(hours, cash - effort - cost, next_debt, worker, year, stage)
-                if value > best.value:
-                    best = Option(hours, effort, cash - effort, next_debt, value)
-        attempt += 1
+    effort = where(hours < MOST_HOURS, line.slope * hours / (1 + 1 / year.frisch), year.effort[-1])
+    best, least, searching = Option(hours, effort, hours, hours, hours - math.inf), 0.0, True
+    for _ in range(4):
+        outcome = settle(worker.wage * best.hours, worker.means, year.budget)
+        anchor = _anchor(best.hours, best.effort, outcome, cost, worker, year, stage)
+        best = where(searching & (anchor.option.value > best.value), anchor.option, best)
+        least = where(searching, anchor.least_resources, least)
+        segment = where(searching, outcome.segment, segment)
+        first, last = within_reach(least, segment, worker, year)
+        count = _local_maxima(first, where(searching, last, 0), anchor, worker, year, stage, found)
+        for index in range(highest(count)):
+            hours = where(index < count, found[span(index * WIDTH)], best.hours)
+            effort = effort_of(hours, year)
+            cash, next_debt, _, _ = settle(worker.wage * hours, worker.means, year.budget)
+            value = value_of(hours, cash - effort - cost, next_debt, worker, year, stage)
+            option = Option(hours, effort, cash - effort, next_debt, value)
+            best = where((index < count) & (value > best.value), option, best)
         moved = abs(best.resources - anchor.option.resources)
-        if attempt == 4 or moved <= _NEARBY * abs(best.resources - cost - year.limit):
-            return best, anchor, outcome.segment
-        hours, effort = best.hours, best.effort
+        searching &= moved > _NEARBY * abs(best.resources - cost - year.limit)
+        if not any_lane(searching):
+            break
+    return best, least, segment
 
 
 def most_maxima(year: Year) -> int:
     """The scratch space that `best_hours` needs."""
-    return 2 * (len(year.stops) + 4 * len(year.budget.segments))
+    return 2 * WIDTH * (len(year.stops) + 4 * len(year.budget.segments))

@@ -10,7 +10,7 @@ import numpy as np
 
 from hpcmodels.errors import InputError
 from hpcmodels.io.layout import Array
-from hpcmodels.models.loans.budget import means_of, settle
+from hpcmodels.models.loans.budget import Means, means_of, settle
 from hpcmodels.models.loans.calibration import MOST_HOURS, RETIRED_AGES, VALUE_FLOOR, WORKING_AGES
 from hpcmodels.models.loans.economy import Economy, Year
 from hpcmodels.models.loans.hours import (
@@ -26,6 +26,9 @@ from hpcmodels.models.loans.lookup import Stage, level, make_stage, square_at
 from hpcmodels.models.loans.policies import layout, with_debt_axis
 from hpcmodels.models.loans.retirement import save_for_retirement, solve_retirement
 from hpcmodels.parallel.jit import at, inline, kernel
+from hpcmodels.parallel.lanes import span
+from hpcmodels.parallel.simd import WIDTH, any_lane, highest, lane_numbers, where
+from hpcmodels.parallel.vector_math import power, raise_all
 from hpcmodels.solve.backward import BackwardInduction, Named
 from hpcmodels.solve.envelope import Aggregator, SavingScratch, best_saving, saving_scratch
 from hpcmodels.solve.grids import blend, brackets, cell_of
@@ -64,6 +67,10 @@ class Scratch(NamedTuple):
     value: Array
     envelope: SavingScratch
     found: Array
+    stay: Array  # these four by hours, then by lane
+    next_debt: Array
+    terms: Array
+    total: Array
 
 
 @kernel
@@ -125,39 +132,73 @@ def _fill_ceiling(value: Array, nodes: Array, ceiling: Array) -> None:
 
 
 @inline
-def _values_by_last_hours(
-    worker: Worker, year: Year, stage: Stage, found: Array, low: Array, high: Array
-) -> None:
-    """V at each node of last year's hours, under the low and under the high cost."""
+def _changing(
+    worker: Worker, year: Year, stage: Stage, found: Array
+) -> tuple[float, float, int, int]:
+    """The value of changing hours at the low and at the high cost, and the range of nodes
+    outside which staying put loses even to the latter."""
     segment = cell_of(
         year.budget.incomes, worker.wage * worker.untaxed_hours + worker.means.capital_income
     )
     extra = year.high_cost - year.low_cost
-    cost, cheap = year.low_cost, 0.0
-    while True:
-        best, anchor, segment = best_hours(cost, segment, worker, year, stage, found)
-        dear = best.value
-        if cost > year.low_cost:
-            break
-        cheap = best.value
-        if extra <= _SHARED_SEARCH * (best.resources - cost - year.limit) or extra == 0:
-            left = best.resources - year.high_cost
-            dear = value_of(best.hours, left, best.next_debt, worker, year, stage)
-            break
-        cost = year.high_cost
-    for node in range(len(low)):
-        low[node], high[node] = max(cheap, VALUE_FLOOR), max(dear, VALUE_FLOOR)
+    best, least, segment = best_hours(year.low_cost, segment, worker, year, stage, found)
+    left = best.resources - year.high_cost
+    dear = value_of(best.hours, left, best.next_debt, worker, year, stage)
+    apart = (extra > _SHARED_SEARCH * (best.resources - year.low_cost - year.limit)) & (extra != 0)
+    if any_lane(apart):
+        own, own_least, own_segment = best_hours(
+            year.high_cost, segment, worker, year, stage, found
+        )
+        dear, least, segment = where(
+            apart, (own.value, own_least, own_segment), (dear, least, segment)
+        )
+    first, last = within_reach(least - year.high_cost, segment, worker, year)
+    cheap, dear = max(best.value, VALUE_FLOOR), max(dear, VALUE_FLOOR)
+    return cheap, dear, -highest(0 - first - (first > 0)), highest(last)
 
-    # Outside this range of nodes, staying put loses even to paying the high cost.
-    first, last = within_reach(anchor.least_resources - year.high_cost, segment, worker, year)
-    for node in range(first + (first > 0), last):
+
+@inline
+def _staying(
+    first: int, last: int, worker: Worker, year: Year, stage: Stage, scratch: Scratch
+) -> None:
+    """Fill `scratch.stay` with the value of keeping the hours at each of these nodes.
+
+    Two short loops are quicker than one long one: the processor overlaps their rounds.
+    """
+    for node in range(first, last):
+        i = span(node * WIDTH)
         outcome = settle(worker.wage * at(year.stops, node), worker.means, year.budget)
-        resources = outcome.cash - at(year.effort, node)
-        place = place_after(resources, outcome.next_debt, worker, year, stage)
-        stay = level(square_at(stage.value, len(low), node, place, stage), place)
-        stay = if_feasible(stay, resources, year)
-        index = np.uint64(node)
-        low[index], high[index] = max(low[index], stay), max(high[index], stay)
+        scratch.stay[i] = outcome.cash - at(year.effort, node)
+        scratch.next_debt[i] = outcome.next_debt
+    for node in range(first, last):
+        i = span(node * WIDTH)
+        resources = scratch.stay[i]
+        place = place_after(resources, scratch.next_debt[i], worker, year, stage)
+        value = level(square_at(stage.value, len(year.hours.nodes), node, place, stage), place)
+        scratch.stay[i] = max(if_feasible(value, resources, year), VALUE_FLOOR)
+
+
+@inline
+def _expect(means: Means, shocks: Shocks, year: Year, stage: Stage, scratch: Scratch) -> None:
+    """E V^(1-γ) over the wage and the cost, at each node of last year's hours."""
+    width, exponent, total = len(year.hours.nodes), 1 - shocks.risk_aversion, scratch.total
+    for node in range(width):
+        total[span(node * WIDTH)] = 0.0
+    for shock in range(len(shocks.wages)):
+        worker = Worker(means, shocks.wages[shock], shocks.untaxed_hours[shock], (0, 0.0))
+        cheap, dear, first, last = _changing(worker, year, stage, scratch.found)
+        cheap_term, dear_term = power(cheap, exponent), power(dear, exponent)
+        _staying(first, last, worker, year, stage, scratch)
+        for node in range(first, last):
+            scratch.terms[span(node * WIDTH)] = scratch.stay[span(node * WIDTH)]
+        raise_all(scratch.terms[first * WIDTH : last * WIDTH], exponent)
+        low_chance, high_chance = shocks.chances[2 * shock], shocks.chances[2 * shock + 1]
+        for node in range(width):
+            i, low, high = span(node * WIDTH), cheap_term, dear_term
+            if first <= node < last:
+                stay, term = scratch.stay[i], scratch.terms[i]
+                low, high = where(stay > cheap, term, low), where(stay > dear, term, high)
+            total[i] += low_chance * low + high_chance * high
 
 
 @kernel
@@ -170,22 +211,18 @@ def _hours_stage(
     scratch: Scratch,
     out: Array,
 ) -> None:
-    """Fill V by debt and (wealth, last hours): the certainty equivalent over wage and cost."""
-    width = len(year.hours.nodes)
+    """Fill V by debt and (wealth, last hours). Neighbouring nodes of wealth share the lanes."""
+    width, total = len(year.hours.nodes), scratch.total
     for debt in range(len(debts)):
-        for point in range(len(wealth)):
-            means = means_of(wealth[point], debts[debt], year.budget)
-            start = point * width
-            for shock in range(len(shocks.wages)):
-                worker = Worker(means, shocks.wages[shock], shocks.untaxed_hours[shock], (0, 0.0))
-                low = scratch.outcomes[2 * shock, start : start + width]
-                high = scratch.outcomes[2 * shock + 1, start : start + width]
-                _values_by_last_hours(worker, year, stage, scratch.found, low, high)
-        certainty_equivalent(
-            scratch.outcomes, shocks.chances, shocks.risk_aversion, scratch.expected
-        )
-        for i in range(len(scratch.expected)):
-            out[debt, i] = scratch.expected[i]
+        for start in range(0, len(wealth), WIDTH):
+            points = min(start + lane_numbers(), len(wealth) - 1)
+            _expect(
+                means_of(wealth[points], debts[debt], year.budget), shocks, year, stage, scratch
+            )
+            raise_all(total, 1 / (1 - shocks.risk_aversion))
+            for lane in range(min(WIDTH, len(wealth) - start)):
+                for node in range(width):
+                    out[debt, (start + lane) * width + node] = total[node * WIDTH + lane]
 
 
 class Solver:
@@ -211,15 +248,16 @@ class Solver:
 
     def _scratch(self, age: int, year: Year) -> Scratch:
         grid, knots = self.economy.grid, len(self._knots(age)[0])
-        shocks, states = max(grid.persistent_nodes, len(self._chances)), grid.wealth * self._width
+        states = grid.wealth * self._width
         return Scratch(
-            np.empty((shocks, states)),
+            np.empty((grid.persistent_nodes, states)),
             np.empty(states),
             np.empty(knots),
             np.empty(grid.resources),
             np.empty(grid.resources),
             saving_scratch(knots, grid.resources),
             np.empty(most_maxima(year)),
+            *np.empty((4, WIDTH * self._width)),
         )
 
     def save(
