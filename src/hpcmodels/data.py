@@ -150,7 +150,8 @@ def regimes(
         note(f"{NOT_ADMISSIBLE} The tables show the best of them, and there is no chain.")
     draw = functools.partial(figures.probabilities, tables["probabilities"])
     plot = Plot("probabilities", "", draw, figures.size(series["country"].nunique()))
-    return save_all(out, _listed(files), tables, plot)
+    lacking = {"chain", "process_moments"} - set(tables)
+    return save_all(out, [*_listed(files), start], tables, plot, lacking=lacking)
 
 
 def experience(

@@ -74,6 +74,15 @@ def test_groups_thresholds_and_weights_equal_separate_estimates(tmp_path):
     assert (tmp_path / "bunching.pdf").stat().st_size > 5000
 
 
+def test_a_stray_group_gets_no_estimate(caplog):
+    frame = pd.DataFrame({"income": incomes(0.1, 5000), "sex": ["femal"] + ["female"] * 4999})
+    found = data.bunching(frame, threshold=35_000, by="sex")["bunching"]
+    assert found["bunching"].isna().tolist() == [True, False]
+    assert "1 of 2 groups have empty bins" in caplog.text
+    with pytest.raises(InputError, match='the column "sex" has no values'):
+        data.bunching(frame.assign(sex=""), threshold=35_000, by="sex")
+
+
 def test_missing_incomes_are_reported_and_a_far_threshold_is_refused(caplog):
     frame = pd.DataFrame({"income": [np.nan, *incomes(0.1, 5000)]})
     assert data.bunching(frame, threshold=35_000)["bunching"]["observations"].item() == 5000

@@ -89,8 +89,11 @@ def test_bulk_files_an_archive_and_a_tidy_table_agree(tidy, tmp_path):
     (tmp_path / "AMECO1.TXT").write_bytes(as_ameco(tidy))
     with zipfile.ZipFile(tmp_path / "ameco0.zip", "w") as archive:
         archive.writestr("AMECO1.TXT", as_ameco(tidy, "\r\n"))
+    with zipfile.ZipFile(tmp_path / "folder.zip", "w") as archive:
+        archive.writestr("ameco0/AMECO1.TXT", as_ameco(tidy))
+        archive.writestr("ameco0/._AMECO1.TXT", b"\0\5")
     expected = moments(tidy, countries=COUNTRIES)
-    for source in (tmp_path / "AMECO1.TXT", tmp_path, tmp_path / "ameco0.zip"):
+    for source in (tmp_path / "AMECO1.TXT", tmp_path, *tmp_path.glob("*.zip")):
         pd.testing.assert_series_equal(moments(source, countries=COUNTRIES), expected)
 
 

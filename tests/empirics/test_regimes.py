@@ -153,9 +153,11 @@ def test_logged_starts_are_reused_only_for_the_same_series(tmp_path):
         data.regimes(frame, column="x", task=1, tasks=2)
 
 
-def test_without_an_admissible_optimum_there_is_no_chain(caplog):
-    tables = data.regimes(simulated([60]), column="x", regimes=2, starts=10, least_share=0.6)
-    assert "chain" not in tables
+def test_without_an_admissible_optimum_there_is_no_chain(tmp_path, caplog):
+    (tmp_path / "chain.csv").write_text("of an earlier run")
+    options = {"column": "x", "regimes": 2, "starts": 10, "least_share": 0.6}
+    assert "chain" not in data.regimes(simulated([60]), **options, out=tmp_path)
+    assert not (tmp_path / "chain.csv").exists()
     assert "no optimum is admissible" in caplog.text
 
 
@@ -163,6 +165,13 @@ def test_regimes_that_never_meet_are_not_admissible():
     panel = panel_of(simulated([60]))
     assert search.is_admissible(panel, TRUTH, 0.05)
     assert not search.is_admissible(panel, TRUTH._replace(transitions=np.eye(2)), 0.05)
+
+
+def test_a_year_and_a_quarter_date_a_series():
+    frame = simulated([40]).assign(year=2000 + np.arange(40) // 4, quarter=1 + np.arange(40) % 4)
+    found = data.regimes(frame[::-1], column="x", regimes=2, starts=5)["probabilities"]
+    assert found["time"].tolist() == (2000 + np.arange(1, 40) / 4).tolist()
+    assert found["value"].tolist() == frame["x"][1:].tolist()
 
 
 def test_a_gap_is_refused():

@@ -76,6 +76,7 @@ def test_every_format_gives_the_same_columns(tmp_path, suffix):
         ("name,net_value\na,1\n\nb,about 2\n", 'row 4, column "net_value": "about 2" is not a'),
         ("name,net_value\na,1\nb,NA\n", 'row 3, column "net_value": "NA" is a missing value'),
         ("name,net_value\na,inf\n", "is not a finite number"),
+        ('name,net_value\n"a\nb",1\n', 'row 2, column "name": "a b" holds a line break'),
         ("name;net_value\na;1.234\n", "may hold a decimal mark or a thousands separator"),
         ('name,net_value\na,"1,234"\n', "may hold a decimal mark or a thousands separator"),
         ("name;net_value\na;1,5\nb;2.5\nc;3,5\n", '"2.5" has another decimal mark'),

@@ -82,14 +82,14 @@ class Estimator:
         return choice, excess[rows, choice], missing[rows, choice], smooth[rows, choice]
 
     def __call__(self, shares: Array) -> tuple[tuple[float, ...], Array]:
-        """The `_ESTIMATES` and the curve, or NaN if the curve is not positive below the threshold.
+        """The `_ESTIMATES` and the curve, or NaN if the shares are too sparse to show a curve.
 
         A dummy leaves its bin no residual, so every bin draws from the other bins' residuals, and
         k is chosen again each time. Residuals are first undone of their shrinkage by the fit, and
         scaled by √share, as the noise in a count is.
         """
         choice, excess, missing, smooth = (x[0] for x in self._masses(shares[None]))
-        if not smooth > 1e-9:
+        if not smooth > 1e-9 or (shares == 0).mean() > 0.5:
             return (np.nan,) * len(_ESTIMATES), np.full(len(shares), np.nan)
         hat, used = self._curves[choice], self._used[choice]
         curve = hat @ shares

@@ -268,8 +268,10 @@ class Table:
         """Which rows have a value in all of these converted columns. The others get a note."""
         keep = np.ones(len(self), bool)
         for name, values in columns.items():
-            missing = np.asarray(pd.isna(values)) & keep
-            self.note_rows(missing, name, "left out for a missing value")
+            missing = np.asarray(pd.isna(values))
+            if missing.all():
+                raise InputError(f'{self.source}: the column "{self.heading(name)}" has no values.')
+            self.note_rows(missing & keep, name, "left out for a missing value")
             keep &= ~missing
         if not keep.any():
             raise InputError(f"{self.source} has no row with all the values that are needed.")

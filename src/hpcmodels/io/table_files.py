@@ -254,6 +254,12 @@ def _read_stata(path: Path, content: bytes, wanted: Wanted) -> Cells:
     return cells._replace(value_labels=labels)
 
 
+def _text_files(folder: Path | zipfile.Path) -> list[str]:
+    """Without the hidden ones, which macOS puts beside each file on other systems' disks."""
+    names = (file.name for file in folder.iterdir() if not file.name.startswith("."))
+    return sorted(name for name in names if name.lower().endswith((".txt", ".csv")))
+
+
 def members(path: Path) -> Iterator[tuple[Path, bytes]]:
     """The name and content of a file, or of each .TXT and .CSV file in a folder or an archive."""
     if not (path.is_dir() or path.suffix.lower() == ".zip"):
@@ -261,7 +267,10 @@ def members(path: Path) -> Iterator[tuple[Path, bytes]]:
         return
     try:
         home = path if path.is_dir() else zipfile.Path(path)
-        names = sorted(f.name for f in home.iterdir() if f.name.lower().endswith((".txt", ".csv")))
+        names = _text_files(home)
+        if not names and isinstance(home, zipfile.Path):  # an archive of a folder
+            folders = sorted(f.name for f in home.iterdir() if f.is_dir())
+            names = [f"{f}/{name}" for f in folders for name in _text_files(home / f)]
         if not names:
             raise InputError(f"{path} holds no .TXT or .CSV file.")
         for name in names:

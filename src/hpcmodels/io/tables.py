@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from hpcmodels.errors import InputError
@@ -49,12 +50,14 @@ def read_columns(
 ) -> dict[str, list[Any]]:
     """Complete columns as lists. An optional one is left out if it is absent or wholly empty."""
     table = read_table(path, list(columns))
-    result = {}
+    result: dict[str, list[Any]] = {}
     for name, kind in columns.items():
         if name in optional and (not table.has(name) or table.labels(name).isna().all()):
             continue
         if kind is str:
             result[name] = [str(label) for label in table.labels(name, required=True)]
+            hidden = np.array([not label.isprintable() for label in result[name]])
+            table.refuse(hidden, name, "holds a line break or a hidden character")
         else:
             result[name] = table.numbers(name, required=True).tolist()
     first = next(iter(columns))

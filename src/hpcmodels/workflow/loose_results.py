@@ -28,15 +28,21 @@ def _protect(inputs: Iterable[Any], *outputs: Path) -> None:
             )
 
 
-def save_all(out: Out, inputs: Iterable[Any], tables: Tables, *plots: Plot) -> Tables:
+def save_all(
+    out: Out, inputs: Iterable[Any], tables: Tables, *plots: Plot, lacking: Iterable[str] = ()
+) -> Tables:
+    """`lacking` names tables that this result has not, so that an earlier one's do not stay."""
     if out is not None and announced()[2] == 0:
         folder = Path(out).expanduser()
         files = {folder / f"{name}.csv": to_csv(table) for name, table in tables.items()}
-        _protect(inputs, *files)
+        stale = [folder / f"{name}.csv" for name in lacking]
+        _protect(inputs, *files, *stale)
         for plot in plots:
             files |= {folder / f"{plot.name}.{kind}": data for kind, data in render(plot).items()}
         for path, content in files.items():
             write_bytes(path, content)
+        for path in stale:
+            path.unlink(missing_ok=True)
     return tables
 
 

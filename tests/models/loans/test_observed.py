@@ -61,5 +61,7 @@ def test_a_faulty_panel_is_refused_at_its_row(panel):
         measured(pd.concat([panel, panel.iloc[[2]]]))
     with pytest.raises(InputError, match=r'row 2, column "age": "22" does not follow'):
         measured(panel.assign(age=panel["age"] - (panel.index == 1)))
+    with pytest.raises(InputError, match='or both "income" and "debt"'):
+        measured(panel[["id", "year", "age", "income"]])
     with pytest.raises(InputError, match="hours average 40 times full time"):
         data.loan_moments(panel)

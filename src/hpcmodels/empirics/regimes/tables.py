@@ -9,6 +9,7 @@ import pandas as pd
 from hpcmodels.empirics.macro import COUNTRY, Accounts
 from hpcmodels.empirics.options import ProductivityOptions, RegimeOptions
 from hpcmodels.empirics.productivity import detrended_productivity
+from hpcmodels.empirics.rates import DATE, read_periods
 from hpcmodels.empirics.regimes.inference import standard_errors
 from hpcmodels.empirics.regimes.plain import MOST_PERSISTENCE, Estimate, Panel, smooth
 from hpcmodels.empirics.regimes.search import Optimum
@@ -19,7 +20,7 @@ from hpcmodels.io.tables import Source, read_table, read_tables
 from hpcmodels.parallel.jit import Array
 
 MOST_OBSERVATIONS = 100_000
-_UNIT, _TIME = (*COUNTRY, "unit", "id"), ("date", "observation_date", "year", "time")
+_UNIT, _TIME = (*COUNTRY, "unit", "id"), (*DATE, "year")
 
 
 def _read_series(table: Table, column: str) -> pd.DataFrame:
@@ -27,9 +28,9 @@ def _read_series(table: Table, column: str) -> pd.DataFrame:
     units = table.labels(_UNIT, required=True) if table.has(_UNIT) else [column] * len(table)
     frame = pd.DataFrame({"country": np.asarray(units), "value": values})
     if table.has(_TIME):
-        per_year, frame["period"] = table.periods(_TIME, required=True)
+        per_year, frame["period"], dated = read_periods(table, required=True)
         by_unit: dict[Name, Any] = {_UNIT: units} if table.has(_UNIT) else {}
-        table.require_unique({**by_unit, _TIME: frame["period"]})
+        table.require_unique({**by_unit, dated: frame["period"]})
     else:
         per_year, frame["period"] = 1, frame.groupby("country").cumcount()
     known = frame.dropna().sort_values(["country", "period"])

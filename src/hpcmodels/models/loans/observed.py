@@ -61,14 +61,17 @@ def _flag(table: Table, person: Array, name: str) -> Array:
 def _values(table: Table, full_time: float) -> dict[str, Array]:
     columns: dict[str, Name] = {name: name for name in ("earnings", "income", "debt")}
     columns["hours"] = HOURS
-    if not any(map(table.has, columns.values())):
-        raise InputError(f"{table.source} has none of the columns: {', '.join(columns)}.")
+    if not any(all(table.has(columns[name]) for name in part) for part in _PARTS):
+        raise InputError(
+            f'{table.source} needs a column "earnings" or "hours", or both "income" and "debt".'
+        )
     values = {}
     for name, column in columns.items():
         if table.has(column):
             values[name] = table.numbers(column, money=name != "hours")
             table.note_rows(np.isnan(values[name]), column, "left out of the moments that need it")
         else:
+            note(f'{table.source} has no column "{name}", so its moments are left out.')
             values[name] = np.full(len(table), np.nan)
     table.refuse(values["debt"] < 0, "debt", "is negative, but debt is the amount owed")
     values["hours"] = values["hours"] / full_time
@@ -161,5 +164,5 @@ def observed_moments(table: Table, full_time: float, replications: int, seed: in
     if not measured.any():
         raise InputError(f"{table.source} has too few people to measure any of the moments.")
     if not measured.all():
-        note(f"too few people to measure, so left out: {', '.join(result.index[~measured])}.")
+        note(f"too few data to measure, so left out: {', '.join(result.index[~measured])}.")
     return result[measured].rename_axis("moment").reset_index()
