@@ -50,6 +50,7 @@ class Study:
             or if the job lists it. This is how estimates reach the solution.
         tasks: Gives the list that `run` starts by farming out, which a job array can do for it.
         so_far: Describes unfinished work, from the settings and the stage's journals by name.
+        implied: Whether the settings call for this stage, even if the job does not list it.
     """
 
     run: Callable[[Any, Any, Engine], Findings]
@@ -60,6 +61,7 @@ class Study:
     provides: bool = False
     tasks: Callable[[Any], Tasks] | None = None
     so_far: Callable[[Any, Callable[[str], Journal]], str] | None = None
+    implied: Callable[[Any], bool] = field(default=lambda settings: False)
 
 
 @dataclass(frozen=True)

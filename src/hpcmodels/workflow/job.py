@@ -165,7 +165,8 @@ def load_job(source: JobSource, overrides: Mapping[str, Any] | None = None) -> J
     except pydantic.ValidationError as error:
         reason = explain(error, model.settings, f"the {model.name} model", ("model", "stages"))
         raise InputError(f"{source}: {reason}") from None
-    return Job(model, reference, settings, tuple(stages), default_folder)
+    implied = [n for n, s in model.studies.items() if n not in stages and s.implied(settings)]
+    return Job(model, reference, settings, (*implied, *stages), default_folder)
 
 
 def require_stage(model: Model, stage: str) -> None:

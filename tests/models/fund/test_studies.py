@@ -91,7 +91,8 @@ def test_a_country_with_too_much_debt_cannot_join(solved):
     economy = type(case.economy())(with_overrides(case.settings, {"welfare.debt": 0.29}), "fund")
     gains = welfare.gains(economy, case.policies)
     assert list(gains["gain_pct"].isna()[:6]) == list(gains["debt_capacity"][:6] < 0.29)
-    assert gains["note"]["theta_low_g_high"] == gains["note"]["average"] == welfare.INFEASIBLE
+    assert gains["note"]["theta_low_g_high"] == welfare.INFEASIBLE
+    assert gains["note"]["average"].startswith("in some states")
 
 
 @pytest.mark.parametrize("name", ["imd", "im", "fund"])

@@ -1,4 +1,4 @@
-"""What the market economy is calibrated to, unless a job names its own targets."""
+"""The statistics, and what the market economy is calibrated to unless a job names targets."""
 
 import math
 from typing import ClassVar
@@ -7,6 +7,36 @@ from pydantic import Field
 
 from hpcmodels.models.estimation import settings as shared
 from hpcmodels.models.estimation.settings import Budget
+
+STATISTICS = (
+    "debt_to_gdp_pct",
+    "debt",
+    "at_debt_limit_pct",
+    "spread_pct",
+    "sd_spread_pct",
+    "default_rate_pct",
+    "excluded_pct",
+    "spending_to_gdp_pct",
+    "spending_to_gdp_pct_p1",
+    "spending_to_gdp_pct_p99",
+    "spending_to_gdp_autocorrelation",
+    "primary_surplus_pct",
+    "labour",
+    "labour_share",
+    "coupon_pct",
+    "safe_rate_pct",
+    "unmatured_share",
+    "effort",
+    "low_effort_weight",
+    "sd_output_pct",
+    *(
+        f"{statistic}_{name}"
+        for name in ("consumption", "hours", "spending", "primary_surplus", "spread")
+        for statistic in ("relative_sd", "correlation")
+    ),
+    "borrower_binds_pct",
+    "lender_binds_pct",
+)
 
 # Means over Greece, Italy, Portugal and Spain, 1980-2015, from the European Commission's AMECO.
 # Spreads start in 1999, and consumption and the primary surplus in 1995.
@@ -45,6 +75,7 @@ class Estimation(shared.Estimation):
         "effort_cost": (0.03, 0.3),
         "leisure_weight": (1.0, 2.0),
     }
+    MOMENTS: ClassVar = STATISTICS
     DATA: ClassVar = {name: (GIPS[name], math.nan) for name in ("debt_to_gdp_pct", "spread_pct")}
 
     free: list[str] | None = Field(["discount", "default_ceiling"], description="names")

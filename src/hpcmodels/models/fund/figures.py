@@ -7,8 +7,8 @@ import pandas as pd
 
 from hpcmodels.io.layout import Arrays
 from hpcmodels.models.engine import Tables
-from hpcmodels.models.fund import path_figures, policy_figures
-from hpcmodels.models.fund.moments import STATISTICS
+from hpcmodels.models.fund import data_stages, path_figures, policy_figures
+from hpcmodels.models.fund.estimation import STATISTICS
 from hpcmodels.models.fund.parameters import Settings
 from hpcmodels.models.fund.studies import featured, solved_economies
 from hpcmodels.models.fund.variants import VARIANTS
@@ -49,7 +49,8 @@ def _economies(settings: Settings, tables: Tables) -> Chapter:
                 "statistics",
                 f"Statistics of {settings.simulation.countries:,} countries over "
                 f"{settings.simulation.periods:,} periods. Standard deviations and correlations "
-                "are of HP cycles, except for the spread.",
+                "are of HP cycles, except for the spread. Unless the job has its own, the data are "
+                "for Greece, Italy, Portugal and Spain in 1980-2015.",
                 _readable(wide.round(3).reset_index()),
             ),
         ],
@@ -102,7 +103,8 @@ def _paths(settings: Settings, tables: Tables) -> list[Chapter]:
         caption = "Period 0 of the debt crisis, beside the data."
         onset = Table("crisis_onset", caption, _readable(tables["crisis_onset"]))
         wave = path_figures.wave_plots(paths, tables["default_wave"], settings.paths)
-        text = "The built-in data are means for Greece, Italy, Portugal and Spain in 2009-10."
+        text = "Unless the job has its own, the data are for Greece, Italy, Portugal and Spain in "
+        text += "2009-10."
         result.append(Chapter("The crisis", text, [onset, *wave]))
     return result
 
@@ -133,6 +135,7 @@ def _accuracy(tables: Tables) -> list[Chapter]:
 
 def chapters(settings: Settings, policies: Arrays | None, tables: Tables) -> list[Chapter]:
     return [
+        *data_stages.chapters(tables),
         *([_economies(settings, tables)] if "statistics" in tables else []),
         *([_welfare(settings, tables)] if "welfare" in tables else []),
         *([_policies(settings, policies, tables)] if policies else []),

@@ -1,7 +1,7 @@
 """The sovereign-debt model, as the workflow sees it."""
 
 from hpcmodels.models.estimation.stages import with_estimation
-from hpcmodels.models.fund import figures, solver, studies
+from hpcmodels.models.fund import data_stages, figures, solver, studies
 from hpcmodels.models.fund.parameters import Settings
 from hpcmodels.models.protocol import Model, Study
 
@@ -17,8 +17,11 @@ _MODEL = Model(
     problem=solver.problem,
     solve_reads=("parameters", "productivity", "grid", "solver", "study"),
     studies={
+        **data_stages.STUDIES,
         "simulate": Study(
-            studies.simulate, ("simulation", "paths", "onset", "estimation.targets"), "summary"
+            studies.simulate,
+            ("simulation", "paths", "onset", "observed", "estimation.targets"),
+            "summary",
         ),
         "compare": Study(studies.compare, ("welfare",), "economies", needs=("simulate",)),
         "verify": Study(studies.verify, (*_SIMULATION, "verify", "welfare.debt"), "accuracy"),

@@ -10,6 +10,7 @@ import numpy as np
 
 from hpcmodels.empirics.filters import hp_cycle
 from hpcmodels.models.fund.economy import Economy
+from hpcmodels.models.fund.estimation import STATISTICS
 from hpcmodels.models.fund.simulation import Outcomes
 from hpcmodels.parallel.jit import Array
 from hpcmodels.simulate.statistics import pooled_quantile
@@ -79,37 +80,6 @@ def sums(economy: Economy, out: Outcomes) -> dict[str, Array]:
     return {name: sum_and_count(values) for name, values in averaged.items()} | {
         "_ratios": np.bincount(bins.ravel(), minlength=len(_RATIO_EDGES) - 1)
     }
-
-
-STATISTICS = (
-    "debt_to_gdp_pct",
-    "debt",
-    "at_debt_limit_pct",
-    "spread_pct",
-    "sd_spread_pct",
-    "default_rate_pct",
-    "excluded_pct",
-    "spending_to_gdp_pct",
-    "spending_to_gdp_pct_p1",
-    "spending_to_gdp_pct_p99",
-    "spending_to_gdp_autocorrelation",
-    "primary_surplus_pct",
-    "labour",
-    "labour_share",
-    "coupon_pct",
-    "safe_rate_pct",
-    "unmatured_share",
-    "effort",
-    "low_effort_weight",
-    "sd_output_pct",
-    *(
-        f"{statistic}_{name}"
-        for name in ("consumption", "hours", "spending", "primary_surplus", "spread")
-        for statistic in ("relative_sd", "correlation")
-    ),
-    "borrower_binds_pct",
-    "lender_binds_pct",
-)
 
 
 def statistics(economy: Economy, totals: Mapping[str, Array]) -> dict[str, float]:

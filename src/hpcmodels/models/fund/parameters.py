@@ -7,9 +7,10 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from hpcmodels.models import settings as shared
 from hpcmodels.models.estimation.settings import EstimableSettings
-from hpcmodels.models.fund.estimation import Estimation
+from hpcmodels.models.fund.data_settings import Data, Regimes
+from hpcmodels.models.fund.estimation import STATISTICS, Estimation
 from hpcmodels.models.fund.variants import VARIANTS, EconomyName
-from hpcmodels.models.settings import Section
+from hpcmodels.models.settings import Section, suggestion
 
 MOST_POINTS = 2_000_000  # states times the points of the debt grid, or of the weight grid
 MOST_LEVELS = 501
@@ -34,6 +35,11 @@ def _require_transitions(name: str, matrix: Matrix, size: int, of: str) -> None:
     for number, row in enumerate(matrix, 1):
         if min(row) < 0 or abs(sum(row) - 1) > 1e-6:
             raise ValueError(f"row {number} of {name} must be probabilities that sum to 1")
+
+
+def _require_few_levels(count: int) -> None:
+    if count > MOST_LEVELS:
+        raise ValueError(f"there would be {count:,} levels; the limit is {MOST_LEVELS}")
 
 
 class Parameters(Section):
@@ -125,8 +131,7 @@ class Productivity(Section):
             if not len(self.means) == len(self.persistence) == len(self.shock_sds):
                 raise ValueError("means, persistence and shock_sds need one number for each regime")
             _require_transitions("transitions", self.transitions, len(self.means), "means")
-        if self.count > MOST_LEVELS:
-            raise ValueError(f"there would be {self.count:,} levels; the limit is {MOST_LEVELS}")
+        _require_few_levels(self.count)
         if self.default_levels is not None and len(self.default_levels) != self.count:
             raise ValueError(f"default_levels needs {self.count} numbers, one for each level")
         return self
@@ -225,6 +230,9 @@ class Verify(Section):
 class Settings(EstimableSettings):
     parameters: Parameters = Parameters()
     productivity: Productivity = Productivity()
+    data: Data = Data()
+    regimes: Regimes = Regimes()
+    observed: dict[str, float] = {}  # by statistic: the data beside which the model is shown
     grid: Grid = Grid()
     solver: Solver = Solver()
     study: Study = Study()
@@ -238,7 +246,18 @@ class Settings(EstimableSettings):
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:
         p, grid = self.parameters, self.grid
-        points = self.productivity.count * len(p.spending) * max(grid.debts, grid.weights)
+        count = self.productivity.count
+        if self.data.files:
+            if self.productivity.process != "regimes" or self.productivity.default_levels:
+                raise ValueError(
+                    "data.files give the productivity process, so leave out productivity.process "
+                    "and productivity.default_levels"
+                )
+            count = self.productivity.nodes * self.regimes.regimes
+            _require_few_levels(count)
+        for name in (name for name in self.observed if name not in STATISTICS):
+            raise ValueError(f'observed: "{name}" is no statistic. {suggestion(name, STATISTICS)}')
+        points = count * len(p.spending) * max(grid.debts, grid.weights)
         if points > MOST_POINTS:
             raise ValueError(f"the grids have {points:,} points; the limit is {MOST_POINTS:,}")
         if self.welfare.debt > grid.max_debt:

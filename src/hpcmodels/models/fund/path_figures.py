@@ -52,6 +52,10 @@ def _draw(lines: Mapping[str, pd.DataFrame], single: bool, figure: Any) -> None:
             lines.items(), (DATA, MODEL), ("-", "--"), strict=False
         ):
             look = {"color": colour, "linewidth": 1.1 if single else 1.8, "label": label}
+            known = path[column].notna()
+            lone = known & ~known.shift(1, fill_value=False) & ~known.shift(-1, fill_value=False)
+            if lone.any():  # a line does not show a period between two exclusions
+                look |= {"marker": ".", "markevery": lone.tolist()}
             axes.plot(path["period"], path[column].round(9), "-" if single else style, **look)
             for period in path["period"][single & (path["excluded_pct"] > 0)].pipe(_spells):
                 axes.axvspan(*period, color=GREY, alpha=0.18, linewidth=0)

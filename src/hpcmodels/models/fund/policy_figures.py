@@ -105,7 +105,8 @@ def _weight_range(economy: Economy, policies: Arrays) -> Array:
 
 
 def _legend(figure: Any, axes: Any, columns: int) -> None:
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=columns)
+    entries = axes.get_legend_handles_labels()
+    figure.legend(*entries, loc="outside upper center", ncols=columns, columnspacing=1.0)
 
 
 def _draw_weights(

@@ -94,9 +94,11 @@ def _convergence(settings: Settings, policies: Arrays) -> pd.DataFrame:
 
 
 def _fit(settings: Settings, statistics: Mapping[str, float]) -> pd.DataFrame:
-    """Without a targets file, all the built-in data are shown, and not only those matched."""
+    """All the data are shown, and not only those matched. A job's own never mix with GIPS."""
     fit = fit_table(settings.estimation, statistics)
-    return fit if settings.estimation.targets else fit.assign(data=fit["moment"].map(GIPS))
+    if settings.estimation.targets:
+        return fit.assign(data=fit["data"].fillna(fit["moment"].map(settings.observed)))
+    return fit.assign(data=fit["moment"].map(settings.observed or GIPS))
 
 
 def simulate(settings: Settings, policies: Arrays, engine: Engine) -> Findings:
@@ -149,7 +151,9 @@ def compare(settings: Settings, policies: Arrays, engine: Engine) -> Findings:
     summary = engine.earlier("simulate")["summary"].drop(columns="note")
     side_by_side = average[["economy", "gain_pct"]].merge(summary, how="left")
     tables = {
-        "economies": side_by_side.assign(note=average["note"].to_numpy()),
+        "economies": side_by_side.assign(
+            note=np.where(average["gain_pct"].isna(), average["note"], "")
+        ),
         "welfare": by_state,
     }
     for name in featured(economies)[1:]:

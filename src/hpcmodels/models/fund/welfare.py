@@ -75,9 +75,13 @@ def gains(economy: Economy, policies: Arrays) -> pd.DataFrame:
     rows = {state: [c[s] for c in columns.values()] for state, s in market.shown_states.items()}
     rows["average"] = [(shares * c)[shares > 1e-12].sum() for c in columns.values()]
     frame = pd.DataFrame.from_dict(rows, orient="index", columns=list(columns))
-    censored = (frame["debt_capacity"] == economy.debts[-1]) & (economy.variant.kind == "imd")
+    at_top = (own.capacity == economy.debts[-1]) & (economy.variant.kind == "imd")
+    censored = np.array([*(at_top[s] for s in market.shown_states.values()), at_top.any()])
     notes = np.select([frame["gain_pct"].isna(), censored], [INFEASIBLE, CENSORED], "")
-    return frame.assign(note=notes)
+    frame["note"] = notes
+    if frame["gain_pct"].isna()["average"] and np.isfinite(columns["gain_pct"]).any():
+        frame.loc["average", "note"] = f"in some states {INFEASIBLE}"
+    return frame
 
 
 class _Relief:
