@@ -67,6 +67,12 @@ def test_layoffs_come_at_the_true_rate_whatever_people_believe(baseline):
     assert rational[["low", "high"]].tolist() == pytest.approx([0.863, 0.945], abs=0.015)
 
 
+def test_some_educated_people_save_to_the_top_of_the_grid(baseline):
+    rows = tables.outcomes(baseline.settings, baseline.sums)
+    rational = rows.query("beliefs == 'rational' and education == 'high'")
+    np.testing.assert_allclose(rational["share_reaching_top"], 0.13, atol=0.015)
+
+
 @pytest.mark.parametrize(
     ("education", "delta", "share"), [("low", 0.05, 0.679), ("high", 0.03, 0.885)]
 )

@@ -48,13 +48,15 @@ def tally(economy: Economy, lives: Lives, numbers: range) -> dict[str, Array]:
     """Sums over working life. Belief type is the first axis of each."""
     sample, early = _in_sample(economy, numbers), lives.experience[fixed.LUCK_PERIOD - 1]
     luck = np.array([early >= 0, early >= fixed.BAD_LUCK, early <= fixed.GOOD_LUCK], dtype=float)
+    retires_with = economy.gross_return * (lives.assets[-1] - lives.consumption[-1])
+    most_cash = np.maximum(lives.assets.max(axis=0), retires_with + lives.income[-1])
     counts = [
         luck[0],
         lives.work.sum(axis=0),
         lives.work[:-1].sum(axis=0),  # nobody is laid off into retirement
         lives.laid_off.sum(axis=0),
         lives.state[-1] == fixed.PENSIONED,
-        lives.assets.max(axis=0) >= economy.cash[-1],
+        most_cash >= economy.cash[-1] * (1 - 1e-12),
     ]
     return {
         "products": np.array([_products(lives, kind, sample) for kind in range(len(early))]),
