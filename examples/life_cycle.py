@@ -77,7 +77,7 @@ MODEL = own.Model(
         "unemployment": 0.05,
         "benefit": 0.3,
     },
-    states={"cash": own.Continuous(0, 50, points=300, curvature=3, next=next_cash, start=1)},
+    states={"cash": own.Continuous(0, 50, points=150, curvature=3, next=next_cash, start=1)},
     shocks={"permanent": permanent, "transitory": transitory},
     choices={
         "consumption": own.Consumption(

@@ -5,6 +5,7 @@ import pytest
 from scipy.stats import norm
 
 from hpcmodels import api
+from hpcmodels.models.own import expectation, inversion, kernels
 from support import ROOT, contents, hpcmodels, sets
 
 EXAMPLES = ROOT / "examples"
@@ -39,6 +40,9 @@ def test_life_cycle_consumption_and_wealth_match_hark(tmp_path):
     rows = profiles.loc[[10, 20, 39, 50]]
     gaps = rows["mean_saving"] - [0.5153, 0.5965, 1.8725, 1.0777]  # of a million households
     assert (gaps.abs() < 4 * rows["sd_saving"] / 100_000**0.5).all()
+    # One rank's warm-up has compiled what the others will need.
+    for kernel in (expectation.expect, inversion.invert, kernels.locate, kernels.draw_positions):
+        assert len(kernel.signatures) == 1
 
 
 def test_a_copy_of_the_life_cycle_example_recovers_the_parameters_behind_its_data(tmp_path):
@@ -94,18 +98,20 @@ def test_retirement_matches_brute_force(search, tmp_path):
     assert other_choice.mean() < 1e-3
 
 
-def test_retirement_is_bit_identical_on_ranks_and_threads(tmp_path):
+def test_retirement_is_bit_identical_on_ranks_threads_and_array_tasks(tmp_path):
     job = api.init(tmp_path / "retirement")
-    small = {"grid.cash": 200, "simulation.people": 20_000, "parameters.taste_shock": 0.05}
-    small |= {"verify.states": 3, "verify.finer": "false"}
-    hpcmodels("verify", job, *sets(small), "--out", tmp_path / "team", "--threads", 2, ranks=2)
-    hpcmodels("sweep", job, *sets(small), "--out", tmp_path / "team", "--threads", 2, ranks=2)
-    for stage in (api.verify, api.sweep):
-        tables = stage(
-            job, out=tmp_path / "one", overrides=small | {"verify.finer": False}, **ALONE
-        )
-    results = (contents(tmp_path / name, "policies.zarr", "tables") for name in ("one", "team"))
+    # On a grid this fine, workers and retirees are solved apart.
+    small = {"grid.cash": 11_000, "simulation.people": 20_000, "parameters.taste_shock": 0.05}
+    small |= {"verify.states": 8, "stages": ["verify", "sweep"]}
+    team = ("--set", "verify.finer=false", "--out", tmp_path / "team", "--threads", 2)
+    hpcmodels("run", job, *sets(small), *team, ranks=2)
+    options = {"out": tmp_path / "array", "overrides": small | {"verify.finer": False}, **ALONE}
+    for task in (1, 2):
+        api.sweep(job, task=task, tasks=2, **options)
+    tables = api.verify(job, **options) | api.sweep(job, **options)
+    results = (contents(tmp_path / n, "policies.zarr", "tables/*.csv") for n in ("array", "team"))
     assert next(results) == next(results)
+    assert tables["accuracy"].set_index("check")["worst"]["log10_euler_error"] < -6
     years = tables["sweep_moments"].pivot(index="pension", columns="disutility")["years_worked"]
     assert (np.diff(years, axis=0) < 0).all()
     assert (np.diff(years, axis=1) < 0).all()

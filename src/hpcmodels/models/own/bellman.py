@@ -9,9 +9,9 @@ from hpcmodels.io.layout import Array
 from hpcmodels.models.own.economy import Economy, index_of
 from hpcmodels.models.own.graph import DISCOUNT, MARGINAL, TERMINAL, UTILITY
 from hpcmodels.models.own.policy import Policy, shape_of, weighted_sum
-from hpcmodels.models.own.scope import Scope, Values
+from hpcmodels.models.own.scope import Scope, Values, dense
 
-_STEP = 1e-6  # of a numerical derivative, relative to the point
+_STEP = 1e-5  # of the numerical derivative of utility, relative to consumption
 
 Marginal = Callable[[Economy, int, Values], Any]  # of utility, at a period's states and choices
 
@@ -23,17 +23,17 @@ def declared_marginal(economy: Economy, period: int, point: Values) -> Any:
 def numerical_marginal(economy: Economy, period: int, point: Values) -> Any:
     name = economy.graph.consumption
     up, down = (
-        economy.scope(period, point, {name: point[name] * (1 + side * 10 * _STEP)})[UTILITY]
+        economy.scope(period, point, {name: point[name] * (1 + side * _STEP)})[UTILITY]
         for side in (1, -1)
     )
-    return (up - down) / (20 * _STEP * point[name])
+    return (up - down) / (2 * _STEP * point[name])
 
 
 class Bellman:
     """`following` is None in the last period."""
 
     def __init__(self, economy: Economy, period: int, following: Policy | None) -> None:
-        self.economy, self.period, self._following = economy, period, following
+        self.economy, self.period, self.following = economy, period, following
         self._ends = following is None and TERMINAL not in economy.graph.rules
         self._outcomes = economy.outcomes(period)
         self._chains = {name: economy.chain(name, period) for name in economy.graph.chains}
@@ -62,15 +62,24 @@ class Bellman:
         after, weights = self._after(point, shape)
         states = self.economy.next_states(after)
         value, slope = self._next_value(states, marginal)
-        step = self._step(point["saving"])
+        step = self.economy.small_step(point["saving"])
         more, _ = self._after({**point, "saving": point["saving"] + step}, shape)
         gain = (more[f"next_{lead}"] - states[lead]) * weights
         shape = (self.outcomes, *shape)
         return weighted_sum(weights, value, shape), weighted_sum(gain, slope, shape) / step
 
-    def _step(self, x: Array) -> Array:
-        nodes = self.economy.nodes[self.economy.graph.lead]
-        return np.asarray(_STEP * (np.abs(x) + (nodes[-1] - nodes[0]) / 100))
+    def transitions(self, point: Values, rows: int) -> tuple[Array, Array, Array]:
+        """Each outcome's draws; and its discounted chance and next row, from each of the rows.
+
+        The states other than the leading one must be discrete.
+        """
+        economy, shape = self.economy, (self.outcomes, rows, 1)
+        after, weights = self._after(point, shape[1:])
+        states, row = economy.next_states(after, economy.graph.others), 0
+        for name, size in zip(economy.graph.others, economy.shape, strict=True):
+            row = row * size + states[index_of(name)]
+        weights, next_rows = dense(weights, shape), dense(row, shape, np.int64)
+        return self._outcomes.table, weights.reshape(shape[:2]), next_rows.reshape(shape[:2])
 
     def _after(self, point: Values, shape: tuple[int, ...]) -> tuple[Scope, Array]:
         """The point with outcomes along a new first axis, and their discounted chances."""
@@ -86,14 +95,14 @@ class Bellman:
     def _next_value(self, states: Values, marginal: Marginal | None) -> tuple[Any, Any]:
         """The next period's value and, if `marginal` is given, its slope in the leading state."""
         economy, graph, period = self.economy, self.economy.graph, self.period + 1
-        if self._following is None:
+        if self.following is None:
             value = economy.scope(period, states).number(TERMINAL)
             if marginal is None:
                 return value, None
-            step = self._step(states[graph.lead]) / 100
+            step = economy.small_step(states[graph.lead]) / 100
             more = economy.scope(period, states, {graph.lead: states[graph.lead] + step})
             return value, np.where(value > -np.inf, (more[TERMINAL] - value) / step, np.inf)
-        menu = self._following.menu(states)
+        menu = self.following.menu(states)
         slopes = []
         for number, option in enumerate(economy.options if marginal else ()):
             assert marginal

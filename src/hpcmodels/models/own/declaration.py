@@ -15,6 +15,16 @@ Term = float | str | Function  # a number, the name of a quantity, or a function
 
 MOST_POINTS = 100_000
 MOST_PERIODS = 10_000
+_RESERVED = (
+    "period",
+    "person",
+    "iteration",
+    "convergence",
+    "knot",
+    "value",
+    "marginal_value",
+    "bend",
+)
 
 
 def _require(condition: object, message: str) -> None:
@@ -184,7 +194,7 @@ class Model:
             )
 
     def _check_names(self) -> None:
-        taken = dict.fromkeys(("period", "person", "knot", "value", "marginal_value"), "built in")
+        taken = dict.fromkeys(_RESERVED, "built in")
         for part in ("parameters", "states", "choices", "shocks"):
             names = getattr(self, part)
             _require(isinstance(names, Mapping), f"{part} must be a dict, by name.")

@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,13 @@ from hpcmodels.models.own.settings import Settings
 from hpcmodels.solve.grids import power_grid
 from hpcmodels.solve.markov import Chain, stationary
 
+_MOST_OPTIONS, _MOST_KNOTS, _MOST_IN_ROW = 1000, 200_000_000, 20_000_000
+
+
+def _limit(count: int, most: int, what: str) -> None:
+    if count > most:
+        raise InputError(f"the model has {count:,} {what}, and the limit is {most:,}.")
+
 
 def index_of(state: str) -> str:
     """The key under which a state that is not continuous carries its position among its values."""
@@ -30,6 +37,7 @@ class Outcomes(NamedTuple):
 
     values: dict[str, Array]
     chances: Array  # of the shocks alone
+    table: Array  # the values, with a row for each outcome
 
 
 class Economy:
@@ -37,6 +45,7 @@ class Economy:
         self.graph, self.model, self.settings = graph, graph.model, settings
         self.parameters = {name: np.float64(value) for name, value in settings.parameters}
         self._results: dict[tuple[Any, ...], Any] = {}
+        self._outcomes: dict[tuple[int, ...], Outcomes] = {}
         self.endogenous = INVERSE in graph.rules and not settings.solver.search
         if self.endogenous and (obstacle := graph.obstacle_to_endogenous_grids()):
             raise InputError(
@@ -47,12 +56,15 @@ class Economy:
         self.shape = tuple(len(self.nodes[name]) for name in graph.others)
         self.rows = math.prod(self.shape)
         self.option_values = {n: as_values(part.values) for n, part in graph.options.items()}
+        options = math.prod(map(len, self.option_values.values()))
+        _limit(options, _MOST_OPTIONS, "combinations of discrete choices")
         self.options = [
             dict(zip(graph.options, values, strict=True))
             for values in itertools.product(*self.option_values.values())
         ]
         self.points = len(self.nodes[graph.lead]) if graph.lead else 1
         self.knots = self.points * (2 if self.endogenous else 1)
+        _limit(self.rows * options * self.knots, _MOST_KNOTS, "knots in a period's policies")
         self.taste_shock = float(self.scope(0).finite(TASTE))
         if self.taste_shock < 0:
             raise InputError(f"the taste shock is {self.taste_shock:g}, but cannot be negative.")
@@ -70,28 +82,28 @@ class Economy:
     def scope(self, period: int, *given: Values) -> Scope:
         return Scope(self.graph, self.parameters, {"period": np.int64(period)}, *given)
 
-    def _plain(self, key: str, period: int, check: Callable[[Any, str], Any]) -> Any:
+    def _plain(self, key: str, scope: Scope, check: Callable[[Any, str], Any]) -> Any:
         """The checked result of a function of the parameters and the period."""
         function, arguments, plain = self.graph.rules[key]
-        scope = self.scope(period)
         if not plain:
             return check(float(scope[key]), key)
-        values = tuple(np.asarray(scope[name]).item() for name in arguments)
-        if (key, values) not in self._results:
+        known = key, *[scope[name] for name in arguments]
+        if known not in self._results:
+            values = [np.asarray(value).item() for value in known[1:]]
             result = call(function, values)
             try:
-                self._results[key, values] = check(result, self.graph.describe(key))
+                self._results.setdefault(known, check(result, self.graph.describe(key)))
             except InputError as error:
                 raise InputError(f"{str(error)[:-1]}{when(function, values)}.") from None
-        return self._results[key, values]
+        return self._results[known]
 
-    def shock(self, name: str, period: int) -> Distribution:
-        result: Distribution = self._plain(f"the shock {name}", period, as_distribution)
-        return result
+    def shocks(self, period: int) -> dict[str, Distribution]:
+        scope = self.scope(period)
+        return {n: self._plain(f"the shock {n}", scope, as_distribution) for n in self.model.shocks}
 
     def chain(self, name: str, period: int) -> Chain:
         key = f"the chain of {name}"
-        result: Chain = self._plain(key, period, as_chain)
+        result: Chain = self._plain(key, self.scope(period), as_chain)
         if period and not np.array_equal(result.nodes, self.nodes[name]):
             raise InputError(f"{self.graph.describe(key)} must give the same values every period.")
         return result
@@ -106,7 +118,7 @@ class Economy:
                 chances = stationary(self.chain(name, 0).transitions)
                 starts[name] = Distribution(np.arange(len(nodes)), chances)
                 continue
-            values, chances = self._plain(key, 0, as_distribution)
+            values, chances = self._plain(key, self.scope(0), as_distribution)
             if name not in self.graph.grids:
                 matches = np.isclose(values[:, None], nodes, rtol=1e-9, atol=1e-12)
                 for value in values[~matches.any(axis=1)]:
@@ -119,9 +131,17 @@ class Economy:
         return f", but {name} can only be {', '.join(f'{v:g}' for v in self.nodes[name][:20])}"
 
     def outcomes(self, period: int) -> Outcomes:
-        shocks = {name: self.shock(name, period) for name in self.model.shocks}
+        shocks = self.shocks(period)
+        key = tuple(map(id, shocks.values()))  # `_results` keeps them alive
+        if key not in self._outcomes:
+            self._outcomes[key] = self._combine(shocks)
+        return self._outcomes[key]
+
+    def _combine(self, shocks: dict[str, Distribution]) -> Outcomes:
         sizes = [len(s.values) for s in shocks.values()]
         sizes += [len(self.nodes[name]) for name in self.graph.chains]
+        each = "points of the leading state × options × outcomes of the shocks and chains"
+        _limit(self.points * len(self.options) * math.prod(sizes), _MOST_IN_ROW, each)
         positions = iter(np.indices(sizes).reshape(len(sizes), math.prod(sizes)))
         values, chances = {}, np.ones(math.prod(sizes))
         for (name, shock), position in zip(shocks.items(), positions, strict=False):
@@ -129,7 +149,14 @@ class Economy:
             chances = chances * shock.chances[position]
         for name, position in zip(self.graph.chains, positions, strict=True):
             values |= self.at_positions(name, position, "next_")
-        return Outcomes(values, chances)
+        columns = [column for name, column in values.items() if name in self.graph.drawn]
+        table = np.array(columns, float).reshape(-1, len(chances)).T.copy()
+        return Outcomes(values, chances, table)
+
+    def small_step(self, x: Array) -> Array:
+        """For a numerical derivative in the leading state."""
+        nodes = self.nodes[self.graph.lead]
+        return np.asarray(1e-6 * (np.abs(x) + (nodes[-1] - nodes[0]) / 100))
 
     def at_positions(self, name: str, positions: Array, prefix: str = "") -> dict[str, Array]:
         return {prefix + name: self.nodes[name][positions], index_of(prefix + name): positions}
@@ -143,11 +170,11 @@ class Economy:
                 states |= self.at_positions(name, position)
         return states
 
-    def next_states(self, scope: Scope) -> dict[str, Any]:
-        """Where the states, choices and shocks in `scope` lead."""
+    def next_states(self, scope: Scope, names: Iterable[str] | None = None) -> dict[str, Any]:
+        """Where the states, choices and shocks in `scope` lead: all states, or those named."""
         states = {}
-        for name, nodes in self.nodes.items():
-            key = f"next_{name}"
+        for name in self.nodes if names is None else names:
+            key, nodes = f"next_{name}", self.nodes[name]
             if name in self.graph.grids:
                 states[name] = np.asarray(scope.finite(key), float)
             elif name in self.graph.chains:

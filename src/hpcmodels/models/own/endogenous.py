@@ -1,84 +1,139 @@
-"""One period by endogenous grid points (Carroll 2006), for each discrete option.
+"""One period on endogenous grids: what the kernels need, and what to say if they meet a NaN."""
 
-At each saving a with worth W(a), the first-order condition u'(c) = W'(a) gives consumption, and so
-resources a + c. Below the first of those, saving is at its limit.
-"""
-
+import functools
+import operator
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
+from hpcmodels.errors import InputError
 from hpcmodels.io.layout import Array
+from hpcmodels.models.own import expectation, inversion, loops
 from hpcmodels.models.own.bellman import Bellman, declared_marginal, numerical_marginal
 from hpcmodels.models.own.economy import Economy
-from hpcmodels.models.own.envelope import Curve, upper_envelope
-from hpcmodels.models.own.graph import INVERSE, LIMIT, MARGINAL, UTILITY, WANTED
-from hpcmodels.models.own.policy import SLOPE, VALUE
+from hpcmodels.models.own.envelope import Curve
+from hpcmodels.models.own.graph import FEASIBLE, INVERSE, LIMIT, MARGINAL, UTILITY, WANTED
+from hpcmodels.models.own.policy import BEND, SLOPE, VALUE
 from hpcmodels.models.own.scope import Values, dense
 
 
-def solve_option(bellman: Bellman, given: Values, out: Mapping[str, Array]) -> None:
-    """Fill `out`, whose arrays are (rows, knots), for the other states and one option."""
-    economy, graph, period = bellman.economy, bellman.economy.graph, bellman.period
-    rows, points, grid = len(out[VALUE]), economy.points, economy.nodes[graph.lead]
-    scope = economy.scope(period, given)
-    limit = scope.finite(LIMIT)
-    if np.any(limit >= grid[-1]):
-        reason = f", which is not below the top of the grid of {graph.lead}"
-        raise scope.complaint(LIMIT, limit >= grid[-1], reason)
-    shares = (grid - grid[0]) / (grid[-1] - grid[0])
-    saving = dense(limit + (grid[-1] - limit) * shares, (rows, points))
-    worth, wanted = bellman.worth_of_saving({**given, "saving": saving}, declared_marginal)
+class EndogenousGrids:
+    def __init__(self, economy: Economy) -> None:
+        self._economy, graph = economy, economy.graph
+        self._grid, self._slots = economy.nodes[graph.lead], len(loops.slots(graph))
+        self._curve_in = operator.itemgetter(graph.lead, graph.consumption, VALUE, SLOPE)
+        self._limit_is_constant = graph.reads(LIMIT) <= economy.parameters.keys()
+        self._constant_savings: dict[int, Array] = {}  # by the number of rows
 
-    # Saving below the floor may leave nothing to live on: this is the natural borrowing limit.
-    floor = np.arange(rows)[:, None], (worth > -np.inf).argmax(axis=1)[:, None]
-    solvable = (worth > -np.inf) & (wanted > 0)
-    wanted = np.where(solvable, wanted, 1.0)
-    free = np.maximum(economy.scope(period, given, {WANTED: wanted}).number(INVERSE), 0)
-    resources = np.where(solvable, saving + free, np.inf)
-    bound = (worth > -np.inf) & (saving < resources[floor])
+    @functools.cached_property
+    def _templates(self) -> Array:
+        economy, graph = self._economy, self._economy.graph
+        known: dict[str, Any] = {
+            n: [option[n] for option in economy.options] for n in graph.options
+        }
+        known |= {"period": 0, **economy.parameters, **economy.states_of(range(economy.rows))}
+        names = [name for name in loops.slots(graph) if name not in graph.drawn]
+        templates = np.empty((economy.rows, len(economy.options), len(names)))
+        for slot, name in enumerate(names):
+            templates[..., slot] = known[name]
+        return templates
 
-    consumption = np.concatenate([np.maximum(saving - saving[floor], 0), free], axis=1)
-    scope = economy.scope(period, given, {graph.consumption: consumption})
-    later = np.concatenate([dense(worth[floor], worth.shape), worth], axis=1)
-    candidates = Curve(
-        np.concatenate([np.where(bound, saving, np.inf), resources], axis=1),
-        consumption,
-        scope.number(UTILITY) + later,
-        dense(scope.number(MARGINAL), consumption.shape),
-    )
-    _keep_best(economy, candidates, out)
+    def update(self, bellman: Bellman, rows: range, out: Mapping[str, Array], check: bool) -> None:
+        """Fill `out`, (rows, options, knots). Where an option is not open, nothing is evaluated."""
+        economy, flat = self._economy, {name: array.ravel() for name, array in out.items()}
+        states, everywhere = economy.states_of(rows), np.arange(len(rows))
+        for number, option in enumerate(economy.options):
+            given, positions = states | option, everywhere
+            if FEASIBLE in economy.graph.rules:
+                feasible = economy.scope(bellman.period, given).number(FEASIBLE) != 0
+                is_open = dense(feasible, (len(rows), 1), np.bool_)[:, 0]
+                closed, positions = everywhere[~is_open], everywhere[is_open]
+                places = closed * len(economy.options) + number
+                inversion.close(self._grid, places, *self._curves(flat))
+                given = {name: column[positions] for name, column in states.items()} | option
+            if len(positions):
+                if check:
+                    _check_derivatives(bellman, given)
+                places = positions * len(economy.options) + number
+                self._solve(bellman, given, rows.start + positions, number, places, flat)
+
+    def _curves(self, tables: Values) -> tuple[Curve, Array]:
+        return Curve(*self._curve_in(tables)), tables[BEND]
+
+    def _savings(self, period: int, given: Values, rows: int) -> Array:
+        """For each row, the points of saving, and then the same a small step higher."""
+        if rows in self._constant_savings:
+            return self._constant_savings[rows]
+        economy, grid = self._economy, self._grid
+        scope = economy.scope(period, given)
+        if (wrong := scope.finite(LIMIT) >= grid[-1]).any():
+            reason = f", which is not below the top of the grid of {economy.graph.lead}"
+            raise scope.complaint(LIMIT, wrong, reason)
+        limit = dense(scope[LIMIT], (rows, 1))
+        saving = limit + (grid[-1] - limit) * ((grid - grid[0]) / (grid[-1] - grid[0]))
+        savings = np.hstack([saving, saving + economy.small_step(saving)])
+        if self._limit_is_constant:
+            self._constant_savings[rows] = savings
+        return savings
+
+    def _worth(
+        self, bellman: Bellman, given: Values, rows: Array, option: int, savings: Array
+    ) -> tuple[Array, Array]:
+        economy, points = self._economy, len(self._grid)
+        if bellman.following and len(economy.graph.grids) == 1:
+            worth, wanted = np.empty((len(rows), points)), np.empty((len(rows), points))
+            if expectation.expect(
+                loops.address_of(economy.graph),
+                bellman.period,
+                self._templates,
+                rows,
+                option,
+                *bellman.transitions(given, len(rows)),
+                *self._curves(bellman.following.tables),
+                economy.taste_shock,
+                savings,
+                np.empty((2, self._slots)),
+                np.empty((expectation.SCRATCH_ROWS, 2 * points)),
+                worth,
+                wanted,
+            ):
+                return worth, wanted
+        # The twin also says where a NaN arose.
+        return bellman.worth_of_saving({**given, "saving": savings[:, :points]}, declared_marginal)
+
+    def _solve(
+        self, bellman: Bellman, given: Values, rows: Array, option: int, places: Array, out: Values
+    ) -> None:
+        economy, period, points = self._economy, bellman.period, len(self._grid)
+        savings = self._savings(period, given, len(rows))
+        scratch = np.empty((inversion.SCRATCH_ROWS, 2 * points))
+        failed, count = inversion.invert(
+            loops.address_of(economy.graph),
+            period,
+            self._templates,
+            rows,
+            option,
+            savings,
+            *self._worth(bellman, given, rows, option, savings),
+            self._grid,
+            np.empty(self._slots),
+            scratch,
+            np.empty(2 * points, bool),
+            places,
+            *self._curves(out),
+        )
+        if failed >= 0:
+            there = {name: v[failed] if np.ndim(v) else v for name, v in given.items()}
+            there[WANTED] = scratch[inversion.INVERTED, :points]
+            there[economy.graph.consumption] = scratch[inversion.SPENT, :count]
+            scope = economy.scope(period, there)
+            for key in (INVERSE, UTILITY, MARGINAL):
+                scope.number(key)
+            raise InputError(f"the utility or its slope is not a number in period {period}.")
 
 
-def _keep_best(economy: Economy, candidates: Curve, out: Mapping[str, Array]) -> None:
-    graph, points = economy.graph, economy.points
-    best = Curve(*(out[name] for name in (graph.lead, graph.consumption, VALUE, SLOPE)))
-    kept, found = np.empty(2 * points, bool), np.empty((4, 2 * points))
-    for row, resources in enumerate(candidates.resources):
-        # The candidates at the limit must directly precede the others, to form one run with them.
-        real = resources < np.inf
-        first = points + int(real[points:].argmax())
-        order = np.concatenate([np.flatnonzero(real[:points]), np.arange(first, 2 * points)])
-        curve = np.full((4, 2 * points), np.inf)
-        for target, source in zip(curve, candidates, strict=True):
-            target[: len(order)] = source[row][order]
-        knots = upper_envelope(Curve(*curve), kept, Curve(*found))
-        found[:, knots:] = np.nan
-        for target, source in zip(best, found, strict=True):
-            target[row] = source
-        if knots < 2:
-            close(economy, {name: array[row] for name, array in out.items()})
-
-
-def close(economy: Economy, out: Mapping[str, Array]) -> None:
-    """Write the curves of an option that is nowhere open."""
-    lead = economy.graph.lead
-    ends = {lead: economy.nodes[lead][[0, -1]], VALUE: -np.inf}
-    for name, array in out.items():
-        array[..., :2], array[..., 2:] = ends.get(name, 0.0), np.nan
-
-
-def check_derivatives(bellman: Bellman, given: Values) -> None:
+def _check_derivatives(bellman: Bellman, given: Values) -> None:
     """Refuse a marginal utility that is not the slope of utility, or an inverse that is not one."""
     economy, graph, period = bellman.economy, bellman.economy.graph, bellman.period
     grid = economy.nodes[graph.lead]

@@ -76,9 +76,9 @@ def _write(curve: Curve, cell: int, m: float, out: Curve, knot: int) -> None:
 
 @kernel
 def upper_envelope(curve: Curve, kept: Array, out: Curve) -> int:
-    """Fill the start of `out`, which is as long as `curve`, and return the number of knots."""
+    """Fill the start of `out`, which is no shorter than `curve`. Gives the number of knots."""
     m = curve.resources
-    spare = len(m) - _mark_best(curve, kept)
+    spare = len(out.resources) - _mark_best(curve, kept)
     knot, previous = 0, -1
     for i in range(len(m)):
         if not kept[i]:

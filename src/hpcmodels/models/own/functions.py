@@ -84,14 +84,14 @@ def call(function: Function, values: Sequence[Any]) -> Any:
         raise failure(function, values, error) from None
 
 
-def _with_compiled_helpers(function: Function, callers: tuple[Function, ...] = ()) -> Function:
+def with_compiled_helpers(function: Function, callers: tuple[Function, ...] = ()) -> Function:
     """A copy in which the plain functions that it calls are compiled, and lists are arrays."""
     if function in callers:
         raise InputError(f"{place(function)} calls itself. Write it as a loop.")
     used = globals_of(function)
     for name, value in used.items():
         if inspect.isfunction(value) and not value.__module__.startswith("numpy"):
-            helper = _with_compiled_helpers(value, (*callers, function))
+            helper = with_compiled_helpers(value, (*callers, function))
             used[name] = numba.njit(error_model="numpy", boundscheck=True)(helper)
         elif isinstance(value, list) and all(isinstance(item, int | float) for item in value):
             used[name] = np.array(value)
@@ -111,7 +111,7 @@ def _not_compiled(function: Function, error: Exception) -> InputError:
 
 def compile_function(function: Function, kinds: Sequence[np.dtype[Any]]) -> np.ufunc:
     """The function as a ufunc, for arguments of these types."""
-    prepared = _with_compiled_helpers(function)
+    prepared = with_compiled_helpers(function)
     try:
         with warnings.catch_warnings(action="ignore"):
             compiled = numba.vectorize(nopython=True, boundscheck=True)(prepared)

@@ -5,6 +5,7 @@ no argument can name, such as the utility, have keys with a space in them.
 """
 
 import inspect
+import operator
 import re
 from collections.abc import Collection, Mapping
 from numbers import Real
@@ -35,8 +36,11 @@ class Rule(NamedTuple):
 class _Constant(NamedTuple):
     value: float
 
-    def __call__(self) -> float:
-        return self.value
+    def __call__(self) -> np.float64:
+        return np.float64(self.value)
+
+
+_same = operator.itemgetter(())  # of an array or a numpy scalar
 
 
 def _kind(named: Mapping[str, Any], kind: Any) -> dict[str, Any]:
@@ -109,7 +113,7 @@ class Graph:
 
     def _add(self, key: str, term: Any, *, plain: bool = False) -> None:
         if isinstance(term, str):
-            self.rules[key] = Rule(np.asarray, (term,))
+            self.rules[key] = Rule(_same, (term,))
         elif isinstance(term, Real) and np.isfinite(float(term)):
             self.rules[key] = Rule(_Constant(float(term)), ())
         elif inspect.isfunction(term):

@@ -5,10 +5,11 @@ A table holds one curve after another, each on its own increasing knots and padd
 
 import math
 
-import numpy as np
-
 from hpcmodels.parallel.jit import Array, at, inline, kernel
 from hpcmodels.simulate.draws import uniform
+
+# Below an endogenous grid there is nothing to consume. This margin, in cells, is for rounding.
+BELOW_GRID = -1e-6
 
 
 @kernel
@@ -34,6 +35,33 @@ def linear(table: Array, cells: Array, weights: Array, out: Array) -> None:
     for i in range(len(out)):
         low = at(table, cells[i])
         out[i] = low + weights[i] * (at(table, cells[i] + 1) - low)
+
+
+@inline
+def parabola(table: Array, bends: Array, cell: int, t: float) -> float:
+    """The line through a cell's ends, bent within the cell."""
+    low = at(table, cell)
+    return float(low + t * (at(table, cell + 1) - low) + max(t * (1 - t), 0.0) * at(bends, cell))
+
+
+@kernel
+def quadratic(table: Array, bends: Array, cells: Array, weights: Array, out: Array) -> None:
+    for i in range(len(out)):
+        out[i] = parabola(table, bends, cells[i], weights[i])
+
+
+@kernel
+def fill_bends(x: Array, y: Array, out: Array) -> None:
+    """A cell takes the milder of the curvatures at its ends, so a kink or a jump bends nothing."""
+    before = 0.0
+    for i in range(len(x) - 2):
+        width, wider = x[i + 1] - x[i], x[i + 2] - x[i]
+        change = (y[i + 2] - y[i + 1]) / (x[i + 2] - x[i + 1]) - (y[i + 1] - y[i]) / width
+        after = change / wider
+        milder = before if abs(before) < abs(after) else after
+        out[i], before = -milder * width * width if before * after > 0 else 0.0, after
+    for i in range(max(len(x) - 2, 0), len(x)):
+        out[i] = 0.0
 
 
 @inline
@@ -83,12 +111,27 @@ def weighted_sum(weights: Array, terms: Array, out: Array) -> None:
 
 @kernel
 def draw_positions(
-    keys: Array, period: int, stream: int, cumulative: Array, rows: Array, out: Array
+    keys: Array, period: int, stream: int, cumulative: Array, rows: Array, room: Array, out: Array
 ) -> None:
     """For each person, a position drawn by their row of `cumulative` chances."""
     for i in range(len(out)):
-        chance, row = uniform(keys[i], period, stream), cumulative[rows[i]]
-        position = 0
+        room[i], out[i] = uniform(keys[i], period, stream), 0
+    if len(cumulative) == 1:
+        for edge in cumulative[0, :-1]:
+            for i in range(len(out)):
+                out[i] += room[i] > edge
+        return
+    for i in range(len(out)):
+        row, position = cumulative[rows[i]], 0
         for k in range(len(row) - 1):
-            position += chance > row[k]
-        out[i] = np.int64(position)
+            position += room[i] > row[k]
+        out[i] = position
+
+
+@kernel
+def transpose(columns: Array, first: int, out: Array) -> None:
+    """out[i, first + k] = columns[k, i]."""
+    for i in range(columns.shape[1]):
+        row = out[i, first:]
+        for k in range(len(columns)):
+            row[k] = columns[k, i]

@@ -8,8 +8,8 @@ from hpcmodels.models.estimation.stages import with_estimation
 from hpcmodels.models.own import declaration, figures, solver, studies
 from hpcmodels.models.own.economy import Economy
 from hpcmodels.models.own.graph import Graph
-from hpcmodels.models.own.scope import compiled
 from hpcmodels.models.own.settings import settings_of
+from hpcmodels.models.own.warm_up import warm_up
 from hpcmodels.models.protocol import Model, Study
 
 _SIMULATION = ("simulation.people", "simulation.seed", "simulation.periods")
@@ -18,10 +18,6 @@ _SIMULATION = ("simulation.people", "simulation.seed", "simulation.periods")
 def assemble(declared: declaration.Model, name: str, namespace: Mapping[str, Any]) -> Model:
     """`namespace` is that of the user's file."""
     graph = Graph(declared, namespace)
-
-    def warm_up() -> None:
-        compiled(graph)
-
     model = Model(
         name=name,
         title=declared.title or name,

@@ -1,8 +1,8 @@
 """One period's solution, read at any states.
 
 For each point of the other states and each discrete option there is a curve in the leading state:
-continuous choices are linear between its knots, and the value is cubic. Across other continuous
-states both are linear, and constant beyond the grid.
+between its knots the value is cubic, and continuous choices are quadratic on endogenous grids and
+otherwise linear. Across other continuous states all are linear, and constant beyond the grid.
 """
 
 import math
@@ -19,7 +19,7 @@ from hpcmodels.models.own.scope import Values, dense
 from hpcmodels.parallel.jit import read_only
 from hpcmodels.solve.grids import brackets
 
-VALUE, SLOPE = "value", "marginal_value"
+VALUE, SLOPE, BEND = "value", "marginal_value", "bend"
 
 
 def shape_of(values: Values) -> tuple[int, ...]:
@@ -54,7 +54,7 @@ class Menu(NamedTuple):
 class Policy:
     def __init__(self, economy: Economy, period: int, arrays: Mapping[str, Array]) -> None:
         self.economy, self.period = economy, period
-        self._tables = {name: read_only(array).reshape(-1) for name, array in arrays.items()}
+        self.tables = {name: read_only(array).ravel() for name, array in arrays.items()}
 
     def menu(self, states: Values, *, valued: bool = True) -> Menu:
         """Without `valued`, the values may be left unset."""
@@ -99,7 +99,7 @@ class Policy:
     def _curves(
         self, rows: Any, states: Values, shape: tuple[int, ...], names: list[str]
     ) -> dict[str, Array]:
-        economy, tables, lead = self.economy, self._tables, self.economy.graph.lead
+        economy, tables, lead = self.economy, self.tables, self.economy.graph.lead
         options = np.arange(shape[0]).reshape(-1, *[1] * (len(shape) - 1))
         cells = dense((rows * shape[0] + options) * economy.knots, shape, np.int64).reshape(-1)
         if not lead:
@@ -109,10 +109,11 @@ class Policy:
         found = {name: np.empty(shape) for name in names}
         for name, out in found.items():
             if name == VALUE:
-                # Below an endogenous grid there is nothing to consume. The margin is for rounding.
-                least = -1e-6 if economy.endogenous else -math.inf
+                least = kernels.BELOW_GRID if economy.endogenous else -math.inf
                 curves = tables[lead], tables[VALUE], tables[SLOPE]
                 kernels.cubic(*curves, cells, weights, least, out.reshape(-1))
+            elif economy.endogenous:
+                kernels.quadratic(tables[name], tables[BEND], cells, weights, out.reshape(-1))
             else:
                 kernels.linear(tables[name], cells, weights, out.reshape(-1))
         return found

@@ -3,13 +3,14 @@
 import functools
 import inspect
 from collections.abc import Callable, Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from hpcmodels.errors import InputError
 from hpcmodels.io.layout import Array
-from hpcmodels.models.own.declaration import Discrete
+from hpcmodels.models.own.declaration import Discrete, Options
 from hpcmodels.models.own.functions import call, compile_function, failure, when
 from hpcmodels.models.own.graph import Graph, Rule
 
@@ -24,36 +25,42 @@ def as_values(values: Sequence[float]) -> Array:
 
 def dense(values: Any, shape: tuple[int, ...], dtype: Any = np.float64) -> Array:
     """The values at full shape, in the one form that kernels are compiled for."""
-    if np.shape(values) == shape != () and values.dtype == dtype:
-        return np.asarray(np.require(values, requirements=["C", "W"]))
+    if isinstance(values, np.ndarray) and (values.shape, values.dtype) == (shape, dtype):
+        return values if values.flags.carray else values.copy()
     array = np.empty(shape, dtype)
     array[...] = values
     return array
 
 
+def given_kinds(graph: Graph) -> dict[str, np.dtype[Any]]:
+    kinds: dict[str, np.dtype[Any]] = dict.fromkeys(graph.given, np.dtype(float))
+    kinds["period"] = np.dtype(np.int64)
+    for name, part in {**graph.model.states, **graph.options}.items():
+        if isinstance(part, Discrete | Options):
+            kinds[name] = as_values(part.values).dtype
+    return kinds
+
+
 @functools.cache
 def compiled(graph: Graph) -> dict[str, Callable[..., Any]]:
     """A function of arrays for each rule that is not plain."""
-    model, functions = graph.model, {}
-    kinds: dict[str, np.dtype[Any]] = dict.fromkeys(graph.given, np.dtype(float))
-    kinds["period"] = np.dtype(np.int64)
-    for name, part in {**model.states, **graph.options}.items():
-        if isinstance(part, Discrete) or name in graph.options:
-            kinds[name] = as_values(part.values).dtype  # type: ignore[union-attr]
+    kinds, functions = given_kinds(graph), {}
 
     def kind(key: str) -> np.dtype[Any]:
         if key not in kinds:
             function, arguments, _ = graph.rules[key]
             inputs = list(map(kind, arguments))
-            if inspect.isfunction(function) and arguments:
+            if not inspect.isfunction(function):
+                kinds[key] = function(*(np.ones((), dtype) for dtype in inputs)).dtype
+            elif arguments:
                 function = compile_function(function, inputs)
                 kinds[key] = np.dtype(function.types[0][-1])
             else:
-                ones = [np.ones((), dtype) for dtype in inputs]
-                sample = call(function, ()) if inspect.isfunction(function) else function(*ones)
-                if not isinstance(sample, int | float | np.generic | np.ndarray) or np.ndim(sample):
+                number = call(function, ())
+                if not isinstance(number, Real | np.bool_):
                     raise InputError(f"{graph.describe(key)} must return one number.")
-                kinds[key] = np.asarray(sample).dtype
+                function = np.asarray(number)[()].copy
+                kinds[key] = function().dtype
             functions[key] = function
         return kinds[key]
 
@@ -101,7 +108,7 @@ class Scope(dict[str, Any]):
 
     def finite(self, key: str) -> Any:
         result = self[key]
-        if not (sound := np.isfinite(result)).all():
+        if np.count_nonzero(sound := np.isfinite(result)) < sound.size:
             raise self.complaint(key, ~sound, "")
         return result
 

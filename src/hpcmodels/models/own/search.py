@@ -88,12 +88,14 @@ def _slopes(knots: Array, values: Array) -> Array:
     return np.where(np.isfinite(before) & np.isfinite(after), mean, one_sided)
 
 
-def solve_option(bellman: Bellman, given: Values, out: Mapping[str, Array]) -> None:
-    """Fill `out`, whose arrays are (rows, knots), for the other states and one option."""
+def update(bellman: Bellman, rows: range, out: Mapping[str, Array]) -> None:
+    """Fill `out`, whose arrays are (those rows, options, knots)."""
     economy, lead = bellman.economy, bellman.economy.graph.lead
-    point = {**given, **({lead: economy.nodes[lead][None]} if lead else {})}
-    for name, values in best_choices(bellman, point, economy.settings.solver.scan).items():
-        out[name][:] = values
-    if lead:
-        out[lead][:] = economy.nodes[lead]
-        out[SLOPE][:] = _slopes(economy.nodes[lead], out[VALUE])
+    states = economy.states_of(rows) | ({lead: economy.nodes[lead][None]} if lead else {})
+    for number, option in enumerate(economy.options):
+        found = best_choices(bellman, states | option, economy.settings.solver.scan)
+        for name, values in found.items():
+            out[name][:, number] = values
+        if lead:
+            out[lead][:, number] = economy.nodes[lead]
+            out[SLOPE][:, number] = _slopes(economy.nodes[lead], out[VALUE][:, number])

@@ -15,7 +15,8 @@ from hpcmodels.models.own.solver import Solution
 from hpcmodels.simulate.draws import STREAMS, person_keys
 from hpcmodels.simulate.driver import Population
 
-BLOCK = 8192
+BLOCK = 16_384
+_LINE = 16  # periods that go into the panel at once, so that each person's write fills cache lines
 
 
 def periods_of(economy: Economy) -> int:
@@ -47,9 +48,10 @@ class Cohort:
         """The start has the draws of period -1."""
         if chances.shape[-1] == 1:
             return self._zeros
-        out, cumulative = np.empty_like(self._zeros), np.atleast_2d(np.cumsum(chances, axis=-1))
-        rows = self._zeros if rows is None else rows
-        kernels.draw_positions(self._keys, period + 1, stream, cumulative, rows, out)
+        cumulative = chances.cumsum(axis=-1).reshape(-1, chances.shape[-1])
+        rows, out = self._zeros if rows is None else rows, np.empty_like(self._zeros)
+        room = np.empty(len(out))
+        kernels.draw_positions(self._keys, period + 1, stream, cumulative, rows, room, out)
         return out
 
     def _start(self) -> dict[str, Array]:
@@ -97,8 +99,7 @@ class Cohort:
 
     def _shocks(self, period: int, states: Values) -> dict[str, Any]:
         economy, drawn = self._economy, {}
-        for name in economy.model.shocks:
-            values, chances = economy.shock(name, period)
+        for name, (values, chances) in economy.shocks(period).items():
             positions = self._draw(period, self._streams[name], chances)
             drawn[name] = values.take(positions) if len(values) > 1 else values[0]
         for name in economy.graph.chains:
@@ -130,7 +131,7 @@ def population(solution: Solution, names: Sequence[str]) -> Population:
 
     @np.errstate(all="ignore")
     def simulate(people: range, panel: Mapping[str, Array]) -> dict[str, Array]:
-        statistics = empty()
+        statistics, recent = empty(), {name: np.empty((_LINE, len(people))) for name in panel}
         for period, scope in enumerate(Cohort(solution, people).lives()):
             for name in names:
                 values = dense(scope[name], (len(people),))
@@ -138,7 +139,9 @@ def population(solution: Solution, names: Sequence[str]) -> Population:
                 if not tally.add(statistics, name, period, values, grid):
                     scope.finite(name)
                 if panel:
-                    panel[name][: len(people), period] = values
+                    recent[name][place := period % _LINE] = values
+                    if place + 1 == _LINE or period + 1 == periods:
+                        kernels.transpose(recent[name][: place + 1], period - place, panel[name])
         return statistics
 
     recorded = {name: f"{name} in the period" for name in names}

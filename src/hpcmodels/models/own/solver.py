@@ -8,11 +8,11 @@ import numpy as np
 
 from hpcmodels.io.layout import Array, Arrays, Coordinate, Layout, Variable
 from hpcmodels.models.engine import Problem
-from hpcmodels.models.own import endogenous, search
+from hpcmodels.models.own import search
 from hpcmodels.models.own.bellman import Bellman
 from hpcmodels.models.own.economy import Economy
-from hpcmodels.models.own.graph import FEASIBLE
-from hpcmodels.models.own.policy import SLOPE, VALUE, Policy
+from hpcmodels.models.own.endogenous import EndogenousGrids
+from hpcmodels.models.own.policy import BEND, SLOPE, VALUE, Policy
 from hpcmodels.models.own.settings import Iteration
 from hpcmodels.solve.backward import BackwardInduction
 from hpcmodels.solve.fixed_point import FixedPoint, FixedPoints, Unit, stored
@@ -20,7 +20,8 @@ from hpcmodels.solve.fixed_point import FixedPoint, FixedPoints, Unit, stored
 Named = Mapping[str, Array]
 
 STATIONARY = "stationary"
-BATCH = 30_000  # evaluations in one array: enough to hide Python's cost, and still in the cache
+# Evaluations at once: enough to hide Python's cost, while whole arrays of them stay in the cache.
+_ARRAY_BATCH, _KERNEL_BATCH = 30_000, 200_000
 
 
 def _descriptions(economy: Economy) -> dict[str, str]:
@@ -30,57 +31,41 @@ def _descriptions(economy: Economy) -> dict[str, str]:
     if graph.lead:
         described[graph.lead] = "the state at each knot; NaN after the last"
         described[SLOPE] = f"the slope of the value in {graph.lead}"
+    if economy.endogenous:
+        described[BEND] = "a share t of the way to the next knot, add t (1 - t) bend to the line"
     return described
 
 
-def _empty(economy: Economy) -> dict[str, Array]:
-    shape = economy.rows, len(economy.options), economy.knots
-    return {name: np.empty(shape) for name in _descriptions(economy)}
-
-
 def _rows_in_batch(economy: Economy, outcomes: int) -> int:
-    return max(BATCH // (economy.points * outcomes * len(economy.options)), 1)
+    in_kernel = economy.endogenous and len(economy.graph.grids) == 1
+    evaluations = _KERNEL_BATCH if in_kernel else _ARRAY_BATCH
+    return max(evaluations // (economy.points * outcomes * len(economy.options)), 1)
 
 
-@np.errstate(all="ignore")
-def update(bellman: Bellman, rows: range, out: Named, *, check: bool = False) -> None:
-    """Fill `out`, whose arrays are (those rows, options, knots)."""
-    economy, size = bellman.economy, _rows_in_batch(bellman.economy, bellman.outcomes)
-    for start in range(0, len(rows), size):
-        states = economy.states_of(rows[start : start + size])
-        for number, option in enumerate(economy.options):
-            part = {name: array[start : start + size, number] for name, array in out.items()}
-            if economy.endogenous:
-                _on_endogenous_grids(bellman, states, option, part, check)
-            else:
-                search.solve_option(bellman, states | option, part)
+class _Updater:
+    def __init__(self, economy: Economy) -> None:
+        self._economy = economy
+        self._grids = EndogenousGrids(economy) if economy.endogenous else None
 
+    @np.errstate(all="ignore")
+    def __call__(self, bellman: Bellman, rows: range, out: Named, *, check: bool = False) -> None:
+        """Fill `out`, whose arrays are (those rows, options, knots)."""
+        size = _rows_in_batch(self._economy, bellman.outcomes)
+        if len(rows) > size:
+            for start in range(0, len(rows), size):
+                part = {name: array[start : start + size] for name, array in out.items()}
+                self(bellman, rows[start : start + size], part, check=check)
+        elif self._grids:
+            self._grids.update(bellman, rows, out, check)
+        else:
+            search.update(bellman, rows, out)
 
-def _on_endogenous_grids(
-    bellman: Bellman, states: Named, option: Named, out: Named, check: bool
-) -> None:
-    """Where the option is not open, nothing is evaluated."""
-    economy, part = bellman.economy, out
-    is_open = np.ones(len(out[VALUE]), bool)
-    if FEASIBLE in economy.graph.rules:
-        is_open &= np.ravel(economy.scope(bellman.period, states, option).number(FEASIBLE) != 0)
-    if not is_open.all():
-        endogenous.close(economy, out)
-        states = {name: column[is_open] for name, column in states.items()}
-        part = {name: array[is_open] for name, array in out.items()}
-    if is_open.any():
-        if check:
-            endogenous.check_derivatives(bellman, {**states, **option})
-        endogenous.solve_option(bellman, {**states, **option}, part)
-    if part is not out:
-        for name, array in out.items():
-            array[is_open] = part[name]
-
-
-def _last_period(economy: Economy, period: int) -> dict[str, Array]:
-    arrays = _empty(economy)
-    update(Bellman(economy, period, None), range(economy.rows), arrays, check=True)
-    return arrays
+    def last_period(self, period: int) -> dict[str, Array]:
+        economy = self._economy
+        shape = economy.rows, len(economy.options), economy.knots
+        arrays = {name: np.empty(shape) for name in _descriptions(economy)}
+        self(Bellman(economy, period, None), range(economy.rows), arrays, check=True)
+        return arrays
 
 
 def _labels(economy: Economy) -> dict[str, Array]:
@@ -90,7 +75,7 @@ def _labels(economy: Economy) -> dict[str, Array]:
 
 def _backward(economy: Economy, periods: int) -> BackwardInduction:
     labels = {"period": np.arange(periods)} | _labels(economy)
-    described = _descriptions(economy)
+    described, update = _descriptions(economy), _Updater(economy)
     layout = Layout(
         {name: len(values) for name, values in labels.items()},
         {name: Variable(tuple(labels), "float64", text) for name, text in described.items()},
@@ -103,7 +88,7 @@ def _backward(economy: Economy, periods: int) -> BackwardInduction:
     shape, size = economy.shape[:split], math.prod(economy.shape[split:])
 
     def terminal() -> Named:
-        arrays = _last_period(economy, periods - 1)
+        arrays = update.last_period(periods - 1)
         return {name: array.reshape(layout.chunk_shape(name)) for name, array in arrays.items()}
 
     def step(period: int, row: tuple[int, ...], following: Named, out: Named) -> None:
@@ -131,7 +116,7 @@ def _change(economy: Economy, rows: range, old: Named, new: Named) -> Array:
 
 
 def _stationary(economy: Economy, solver: Iteration) -> FixedPoints:
-    labels, described = _labels(economy), _descriptions(economy)
+    labels, described, update = _labels(economy), _descriptions(economy), _Updater(economy)
     sizes = {name: len(values) for name, values in labels.items()}
 
     def step(rows: range, old: Named, new: Named, changes: Array) -> None:
@@ -141,7 +126,7 @@ def _stationary(economy: Economy, solver: Iteration) -> FixedPoints:
 
     def build(earlier: Arrays) -> FixedPoint:
         return FixedPoint(
-            _last_period(economy, 0),
+            update.last_period(0),
             step,
             frozenset(described),
             solver.tolerance,

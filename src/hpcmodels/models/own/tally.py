@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcmodels.io.layout import Array
 from hpcmodels.models.own.graph import Graph
-from hpcmodels.parallel.jit import kernel
+from hpcmodels.parallel.jit import at, kernel
 from hpcmodels.parallel.vector_math import bits_of
 
 _SPLIT = 2.0**40  # a sum of squared dollars is too large for one merged statistic
@@ -18,12 +18,18 @@ _SIDE = _LAST_BIN - _FIRST_BIN  # bins of each sign, around one for what is near
 
 @kernel
 def _sums(values: Array, low: float, high: float) -> tuple[float, float, int]:
-    total, squares, outside = 0.0, 0.0, 0
-    for value in values:
-        total += value
-        squares += value * value
-        outside += (value < low) | (value > high)
-    return total, squares, outside
+    """Four running sums of each kind, so that no addition waits for the one before."""
+    a = b = c = d = aa = bb = cc = dd = 0.0
+    whole, outside = len(values) // 4 * 4, 0
+    for i in range(0, whole, 4):
+        w, x, y, z = at(values, i), at(values, i + 1), at(values, i + 2), at(values, i + 3)
+        a, b, c, d = a + w, b + x, c + y, d + z
+        aa, bb, cc, dd = aa + w * w, bb + x * x, cc + y * y, dd + z * z
+    for value in values[whole:]:
+        a, aa = a + value, aa + value * value
+    for i in range(len(values) if low > -math.inf else 0):
+        outside += (values[i] < low) | (values[i] > high)
+    return (a + b) + (c + d), (aa + bb) + (cc + dd), outside
 
 
 @kernel
@@ -47,7 +53,7 @@ def add(
     statistics: Mapping[str, Array], name: str, period: int, values: Array, grid: Array | None
 ) -> bool:
     """Enter a block's values, and say whether all were finite."""
-    low, high = (-math.inf, math.inf) if grid is None else grid[[0, -1]]
+    low, high = (-math.inf, math.inf) if grid is None else (grid[0], grid[-1])
     total, squares, outside = _sums(values, low, high)
     statistics[name][period] = total, *divmod(squares, _SPLIT), outside
     if f"{name} bins" in statistics:
