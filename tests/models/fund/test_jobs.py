@@ -22,6 +22,14 @@ TINY = {
     "simulation.periods": 20,
     "study.economies": ["fund", "first_best", "fund_reentry"],
 }
+# Heavy discounting makes every iteration converge in a few dozen steps.
+QUICK = TINY | {
+    "parameters.discount": 0.7,
+    "parameters.interest": 0.3,
+    "solver.tolerance": 1e-4,
+    "solver.fund_tolerance": 1e-4,
+    "grid.min_weight": 0.02,
+}
 
 
 def test_arellano_gives_the_figures_of_an_independent_solver(tmp_path):
@@ -68,7 +76,7 @@ def test_chatterjee_and_eyigungor_gives_their_debt_and_about_their_spread(tmp_pa
 
 
 def test_one_and_three_ranks_write_the_same_bits(tmp_path):
-    job = TINY | {"paths.experiments": ["counterfact", "long"]}
+    job = QUICK | {"paths.experiments": ["counterfact", "long"]}
     contents = []
     for ranks, threads in ((1, 2), (3, 1)):
         out = tmp_path / str(ranks)
@@ -82,7 +90,7 @@ def test_one_and_three_ranks_write_the_same_bits(tmp_path):
 def test_a_run_has_every_table_and_figure_and_says_where_no_contract_exists(tmp_path):
     stages = {"stages": ["compare", "verify"], "storage.format": "hdf5", "simulation.panel": True}
     few = {"paths.experiments": ["counterfact", "long"]}
-    tables = api.run("fund", out=tmp_path, overrides=TINY | stages | few, quiet=True)
+    tables = api.run("fund", out=tmp_path, overrides=QUICK | stages | few, quiet=True)
     assert list(tables["statistics"]) == ["economy", "statistic", "value"]
     welfare = tables["welfare"].set_index(["variant", "state"])
     assert welfare["gain_pct"]["fund", "average"] > 0
@@ -94,10 +102,10 @@ def test_a_run_has_every_table_and_figure_and_says_where_no_contract_exists(tmp_
     assert (tmp_path / "panel_fund.hdf5").is_dir()
 
 
-def test_the_command_warns_when_the_fund_itself_is_not_viable(tmp_path):
+def test_a_run_warns_when_the_fund_itself_is_not_viable(tmp_path, capsys):
     job = TINY | {"study.economies": ["fund"], "parameters.outside_option": "reentry"}
-    done = hpcmodels("simulate", "fund", "--out", tmp_path, *sets(job))
-    assert 'no viable contract exists for "fund"' in done.stderr
+    api.simulate("fund", out=tmp_path, overrides=job)
+    assert 'no viable contract exists for "fund"' in capsys.readouterr().err
     assert set(pd.read_csv(tmp_path / "tables" / "statistics.csv")["economy"]) == {"imd"}
 
 
@@ -118,16 +126,18 @@ def test_a_saved_solution_shortens_the_next_solve(tmp_path):
 
 
 def test_estimation_recovers_the_parameter_behind_its_targets(tmp_path):
-    job = TINY | {"study.economies": ["imd"], "paths.experiments": []}
-    truth = job | {"parameters.reentry": 0.25}
+    """The targets are real ones, as on so few debts the financial ones jump about."""
+    job = TINY | {"study.economies": ["imd"], "paths.experiments": [], "solver.tolerance": 1e-3}
+    job |= {"estimation.sobol_points": 4, "estimation.starts": 1, "estimation.evaluations": 8}
+    truth = job | {"parameters.leisure_weight": 1.7}
     moments = api.simulate("fund", out=tmp_path / "truth", overrides=truth, quiet=True)["moments"]
-    targets = moments[moments["moment"].isin(["debt_to_gdp_pct", "excluded_pct"])]
+    targets = moments[moments["moment"].isin(["labour", "spending_to_gdp_pct"])]
     targets[["moment", "model"]].rename(columns={"model": "value"}).to_csv(
         tmp_path / "t.csv", index=False
     )
-    job |= {"estimation.free": ["reentry"], "estimation.targets": str(tmp_path / "t.csv")}
+    job |= {"estimation.free": ["leisure_weight"], "estimation.targets": str(tmp_path / "t.csv")}
     found = api.estimate("fund", out=tmp_path / "fit", overrides=job, quiet=True)["estimates"]
-    assert found["estimate"][0] == pytest.approx(0.25, abs=0.01)
+    assert found["estimate"][0] == pytest.approx(1.7, abs=0.01)
 
 
 @pytest.mark.parametrize(

@@ -9,9 +9,11 @@ from hpcmodels.models.fund.budget import utility_and_consumption
 from hpcmodels.models.fund.economy import Economy
 from hpcmodels.models.fund.market import read_market
 from hpcmodels.models.fund.parameters import Settings
+from hpcmodels.models.settings import with_overrides
 from hpcmodels.solve.fixed_point import convergence_path
 
 FIXED_LABOUR = {"leisure_weight": 0.0}
+FINE = {"grid.debts": 801, "solver.tolerance": 1e-2}  # near enough to compare two steps
 
 
 def test_the_utility_table_is_the_maximum_over_labour():
@@ -47,12 +49,13 @@ def test_the_plain_solver_reaches_the_same_equilibrium(solved, name, parameters)
 
 
 @pytest.mark.parametrize(
-    ("size", "changes", "limit"), [("benchmark", {}, 1e-9), ("tiny", {"grid.debts": 801}, 1e-7)]
+    ("size", "changes", "limit"), [("benchmark", {}, 1e-9), ("tiny", FINE, 1e-7)]
 )
 def test_the_short_cuts_agree_with_a_full_scan(solved, size, changes, limit):
     """Only a fine grid is interpolated, and that must stay within the solver's tolerance."""
     case = solved(size, ["imd"] if changes else None, changes)
-    point, old = fast.fixed_point(case.economy()), read_market(case.policies, "imd")._asdict()
+    economy = Economy(with_overrides(case.settings, {"solver.tolerance": 1e-7}))
+    point, old = fast.fixed_point(economy), read_market(case.policies, "imd")._asdict()
     old, results = {name: array.copy() for name, array in old.items()}, []
     for step in (point.step, point.confirm):
         results.append({name: np.zeros_like(array) for name, array in old.items()})
