@@ -49,6 +49,7 @@ def _draw_payments(settings: Settings, contracts: Mapping[str, Contract], figure
             axes.plot(incomes / 1000, payments, style, lw=1.4, label=f"Year {year}")
         axes.set_title(name, fontsize=9)
     panels[0].legend(fontsize=8)
+    panels[0].set_ylim(-0.3, min(panels[0].get_ylim()[1], 12))
     figure.supxlabel("Income, $ thousand", fontsize=9.5)
     figure.supylabel("Payment, $ thousand", fontsize=9.5)
 
@@ -56,14 +57,21 @@ def _draw_payments(settings: Settings, contracts: Mapping[str, Contract], figure
 def _draw_gain_and_cost(table: pd.DataFrame, figure: Any) -> None:
     left, right = figure.subplots(1, 2)
     table = table.sort_values("equivalent_transfer").assign(cost=-table["budget_change"])
+    # An uncapped income share can raise ten times what any loan does, and would hide the rest.
+    reach = 2 * table["equivalent_transfer"].abs().max()
+    table["cost"] = (costs := table["cost"]).clip(-reach, reach)
     left.axline((0, 0), slope=1, color=GREY, ls="--", lw=1, label="Worth what it costs")
+    for row, (shown, cost) in enumerate(zip(table["cost"], costs, strict=True)):
+        if shown != cost:
+            side = "left" if cost < 0 else "right"
+            right.text(shown, row + 0.1, f"{cost:,.0f}, off the scale", fontsize=7, ha=side)
     left.plot(table["cost"], table["equivalent_transfer"], "o", color=MODEL, ms=10)
     for number, (cost, gain) in enumerate(
         table[["cost", "equivalent_transfer"]].to_numpy()[::-1], 1
     ):
         left.text(cost, gain, str(number), color="white", fontsize=6.5, ha="center", va="center")
     left.set(xlabel="Cost to the government, $", ylabel="Equivalent transfer, $")
-    left.legend(loc="lower right")
+    left.legend(loc="upper left")
     rows = np.arange(len(table))
     right.barh(rows + 0.2, table["equivalent_transfer"], 0.4, color=MODEL, label="Gain")
     right.barh(rows - 0.2, table["cost"], 0.4, color=DATA, label="Cost")
@@ -71,7 +79,7 @@ def _draw_gain_and_cost(table: pd.DataFrame, figure: Any) -> None:
         rows, [f"{name}  {len(table) - i}" for i, name in enumerate(table["contract"])], fontsize=8
     )
     right.set_xlabel("$ for each borrower")
-    right.legend(loc="lower right")
+    right.legend(loc="upper left")
 
 
 def _draw_terciles(terciles: pd.DataFrame, figure: Any) -> None:

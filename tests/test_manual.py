@@ -1,0 +1,96 @@
+"""The manual's commands, job files and links."""
+
+import re
+import shlex
+import shutil
+
+import click
+import pandas as pd
+import pytest
+from support import ROOT, SMALL_LOANS, hpcmodels, sets
+
+from hpcmodels.cli.main import hpcmodels as group
+from hpcmodels.workflow.job import load_job, require_stage
+from hpcmodels.workflow.registry import installed_models
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+STAGES = ("simulate", "verify", "estimate", "infer", "sweep", "compare", "optimize")
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+def arguments(line):
+    command = line.partition("hpcmodels ")[2].removesuffix("; done").replace("$i", "1")
+    return shlex.split(command, comments=True)
+
+
+def commands(page):
+    """Every `hpcmodels` command in a shell block or in backticks, except those with a blank."""
+    lines = "\n".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
+    lines += re.findall(r"`(hpcmodels [^`]+)`", page.read_text())
+    found = [arguments(line) for line in lines if "hpcmodels " in line]
+    return [words for words in found if not {"JOB", "...", "…"} & set(words)]
+
+
+def parse(words):
+    command = group
+    while isinstance(command, click.Group) and words:
+        command, words = command.commands[words[0]], words[1:]
+    return command.make_context(command.name, list(words)) if words else None
+
+
+@pytest.mark.parametrize(
+    "words", [words for page in PAGES for words in commands(page)], ids=" ".join
+)
+def test_each_command_parses_and_its_job_loads(words, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    context = parse(words)
+    job = context.params.get("job", "") if context else ""
+    if job in installed_models() or job.startswith(("jobs/", "examples/")):
+        assert job in installed_models() or (ROOT / job).exists()
+        overrides = context.params["overrides"]
+        if not re.search(r"\.(csv|zip|dta)", str(overrides)):  # files that the user brings
+            model = load_job(job, overrides).model
+            if words[0] in STAGES:
+                require_stage(model, words[0])
+
+
+@every_page
+def test_job_files_load(page, tmp_path):
+    (tmp_path / "my_moments.csv").write_text("moment,value\nhours_mean,1\nage_slope,0.07\n")
+    for text in blocks(page, "toml"):
+        if named := re.match(r'model = "(\w+)"', text):
+            (tmp_path / "job.toml").write_text(text)
+            assert load_job(tmp_path / "job.toml").model.name == named[1]
+
+
+@every_page
+def test_links_lead_to_files_and_headings(page):
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_tutorial_runs_at_a_small_size(tmp_path):
+    page = ROOT / "docs" / "tutorial.md"
+    (tmp_path / "mine.toml").write_text(blocks(page, "toml")[0])
+    for folder in ("jobs", "hpc"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    small = sets(SMALL_LOANS | {"compare.people": 2000, "verify.states": 20})
+    for line in "".join(blocks(page, "sh")).splitlines():
+        words = arguments(line)
+        if words[0] == "verify":  # these grids are too coarse to pass, and it must say so
+            assert "0.1" in hpcmodels(*words, *small, cwd=tmp_path, status=1).stderr
+        elif words != ["run", "loans"]:
+            ranks = 2 if line.startswith("mpiexec") else 1
+            hpcmodels(*words, *small, "--threads", 1, ranks=ranks, cwd=tmp_path)
+    estimates = pd.read_csv(tmp_path / "runs/mine/tables/estimates.csv")
+    assert list(estimates["parameter"]) == ["discount", "wage_level"]
+    assert (estimates["std_error"] > 0).all()
+    assert "flat_5" in (tmp_path / "runs/mine/tables/contracts.csv").read_text()
