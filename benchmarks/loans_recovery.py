@@ -39,8 +39,10 @@ TARGET_SEED, NOISE_SEEDS = 2, range(3, 15)
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("runs/recovery"))
-    out = parser.parse_args().out
-    truth = {f"parameters.{name}": value for name, value in TRUTH.items()}
+    parser.add_argument("--people", type=int, default=400_000)
+    arguments = parser.parse_args()
+    out, size = arguments.out, {"simulation.people": arguments.people}
+    truth = size | {f"parameters.{name}": value for name, value in TRUTH.items()}
 
     def moments(seed: int) -> pd.Series:
         tables = api.simulate(
@@ -49,7 +51,7 @@ def main() -> None:
         return tables["moments"].set_index("moment")["model"]
 
     targets = moments(TARGET_SEED)
-    job = {
+    job = size | {
         "stages": ["estimate", "infer"],
         "estimation.targets": {"moment": list(targets.index), "value": list(targets)},
     }

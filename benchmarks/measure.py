@@ -52,13 +52,16 @@ def row(what: str, measured: str, target: str = "") -> None:
     print(f"| {what} | {measured} | {target} |", flush=True)
 
 
+def launcher(ranks: int) -> list[str]:
+    mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
+    return [mpiexec, "-n", str(ranks)] if ranks > 1 else []
+
+
 def costs(*arguments: str, ranks: int = 1, threads: int = 1, out: str = "") -> dict[str, dict]:
     """What each stage of `hpcmodels ARGUMENTS` cost in `out` or a new folder, by its own record."""
-    mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
-    launcher = [mpiexec, "-n", str(ranks)] if ranks > 1 else []
     with tempfile.TemporaryDirectory() as new:
         out = out or new
-        command = [*launcher, sys.executable, "-m", "hpcmodels", *arguments]
+        command = [*launcher(ranks), sys.executable, "-m", "hpcmodels", *arguments]
         subprocess.run(
             [*command, "--out", out, "--threads", str(threads)], check=True, capture_output=True
         )

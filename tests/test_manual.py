@@ -52,7 +52,7 @@ def test_each_command_parses_and_its_job_loads(words, monkeypatch):
     if job in installed_models() or job.startswith(("jobs/", "examples/")):
         assert job in installed_models() or (ROOT / job).exists()
         overrides = context.params["overrides"]
-        if not re.search(r"\.(csv|zip|dta)", str(overrides)):  # files that the user brings
+        if not re.search(r"\.(csv|zip|dta)|from_data", " ".join(words)):  # the user brings these
             model = load_job(job, overrides).model
             if words[0] in STAGES:
                 require_stage(model, words[0])
@@ -82,15 +82,14 @@ def test_the_tutorial_runs_at_a_small_size(tmp_path):
     (tmp_path / "mine.toml").write_text(blocks(page, "toml")[0])
     for folder in ("jobs", "hpc"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
-    small = sets(SMALL_LOANS | {"compare.people": 2000, "verify.states": 20})
+    small = sets(SMALL_LOANS | {"compare.people": 2000})
     for line in "".join(blocks(page, "sh")).splitlines():
         words = arguments(line)
-        if words[0] == "verify":  # these grids are too coarse to pass, and it must say so
-            assert "0.1" in hpcmodels(*words, *small, cwd=tmp_path, status=1).stderr
-        elif words != ["run", "loans"]:
+        # Other tests run these, on grids that are fine enough to verify.
+        if words[0] not in ("run", "verify"):
             ranks = 2 if line.startswith("mpiexec") else 1
             hpcmodels(*words, *small, "--threads", 1, ranks=ranks, cwd=tmp_path)
     estimates = pd.read_csv(tmp_path / "runs/mine/tables/estimates.csv")
-    assert list(estimates["parameter"]) == ["discount", "wage_level"]
+    assert list(estimates["parameter"]) == ["sd_initial", "wage_age"]
     assert (estimates["std_error"] > 0).all()
     assert "flat_5" in (tmp_path / "runs/mine/tables/contracts.csv").read_text()

@@ -1,0 +1,66 @@
+"""Handing out evaluations to ranks: the gain from a second rank, and the cost of the hand-out."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from measure import launcher, projection, row, run_parts
+
+from hpcmodels.io.journal import Journal
+from hpcmodels.models.engine import Engine, Tasks
+from hpcmodels.models.loans import studies
+from hpcmodels.models.loans.parameters import Settings
+from hpcmodels.models.settings import with_overrides
+from hpcmodels.parallel.team import assemble
+
+COUNT = 24
+
+
+def farm(folder: Path) -> None:
+    """Print the seconds on the clock for COUNT of the search's cheapest evaluations, and the
+    ranks' seconds outside them, not counting the wait after a rank's last one."""
+    settings = with_overrides(Settings(), Settings().estimation.levels[0].set)
+    busy = []
+
+    def work(number: int, engine: Engine) -> dict[str, float]:
+        start = time.perf_counter()
+        changed = with_overrides(settings, {"parameters.frisch": 0.1 + 0.005 * number})
+        moments = studies.measure(changed, engine).moments
+        busy.append((start, time.perf_counter()))
+        return dict(moments)
+
+    studies.warm_up()
+    with assemble(threads=1) as team:
+        engine = Engine(team, lambda name: Journal(folder / name))
+        team.collect(None)
+        start = time.perf_counter()
+        engine.farm(Tasks("evaluations", COUNT, work))
+        seconds = time.perf_counter() - start
+        between = sum(team.collect(busy[-1][1] - start - sum(end - begin for begin, end in busy)))
+        if team.leads:
+            print(seconds, between)
+
+
+def hand_out(second: float) -> None:
+    def timed(ranks: int) -> list[float]:
+        with tempfile.TemporaryDirectory() as folder:
+            command = [*launcher(ranks), sys.executable, __file__, "farm", folder]
+            return [float(word) for word in subprocess.check_output(command).split()]
+
+    (alone, _), (paired, between) = timed(1), timed(2)
+    row(
+        f"{COUNT} cheap evaluations of `loans` ({alone / COUNT:.2f} s each) on 2 ranks",
+        f"{alone / paired:.2f} times as fast",
+    )
+    row("Handing them out, and logging each to disk", f"{between / paired / 2:.2%} of that", "5%")
+    # As if no two hand-outs could overlap. A result is 44 moments.
+    projection("8,000 such Sobol points", between / alone, 8000, 8 * 44, 8000 * alone / COUNT, 8000)
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["farm"]:
+        farm(Path(sys.argv[2]))
+    else:
+        run_parts(__doc__, hand_out)
