@@ -111,9 +111,10 @@ def projection(
     parallel = (1 - serial_share) * math.ceil(units / cores) / units
     exchange = steps * (latency * math.log2(cores) + bytes_per_step / bandwidth)
     gain = 1 / (serial_share + parallel + exchange / core_seconds)
+    often = "once" if steps == 1 else f"in each of {steps:,} steps"
     row(
         f"{label}: serial share, and bytes exchanged",
-        f"{serial_share:.2%}; {bytes_per_step:,.0f} bytes in each of {steps:,} steps",
+        f"{serial_share:.2%}; {bytes_per_step:,.0f} bytes {often}",
     )
     row(f"{label} on 1,000 cores (a projection)", f"{gain:,.0f} times as fast, in {units:,} pieces")
 

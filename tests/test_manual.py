@@ -7,11 +7,11 @@ import shutil
 import click
 import pandas as pd
 import pytest
-from support import ROOT, SMALL_LOANS, hpcmodels, sets
 
 from hpcmodels.cli.main import hpcmodels as group
 from hpcmodels.workflow.job import load_job, require_stage
 from hpcmodels.workflow.registry import installed_models
+from support import ROOT, SMALL_LOANS, hpcmodels, sets
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 STAGES = ("simulate", "verify", "estimate", "infer", "sweep", "compare", "optimize")
@@ -88,7 +88,7 @@ def test_the_tutorial_runs_at_a_small_size(tmp_path):
         # Other tests run these, on grids that are fine enough to verify.
         if words[0] not in ("run", "verify"):
             ranks = 2 if line.startswith("mpiexec") else 1
-            hpcmodels(*words, *small, "--threads", 1, ranks=ranks, cwd=tmp_path)
+            hpcmodels(*words, *small, ranks=ranks, cwd=tmp_path)
     estimates = pd.read_csv(tmp_path / "runs/mine/tables/estimates.csv")
     assert list(estimates["parameter"]) == ["sd_initial", "wage_age"]
     assert (estimates["std_error"] > 0).all()
