@@ -25,7 +25,7 @@ from hpcmodels.empirics.bunching import BunchingOptions, Estimator
 from hpcmodels.empirics.regimes.search import BATCH
 
 MACRO = Path(os.environ.get("MACRO_DATA", Path(__file__).parents[2] / "shared/fund/data"))
-FEW, MANY = 1_000_000, 10_000_000  # rows
+ROWS = (10_000, 2_000_000, 10_000_000)
 
 # A child's peak memory starts from its parent's, so a small process stands between.
 WATCH = """
@@ -132,18 +132,17 @@ def _panel_costs(rows, folder):
 
 def many_rows(second):
     with tempfile.TemporaryDirectory() as folder:
-        few, half, many = (_panel_costs(n, Path(folder)) for n in (FEW, MANY // 2, MANY))
+        few, some, many = (_panel_costs(rows, Path(folder)) for rows in ROWS)
     for name, (cpu, _, peak) in many.items():
         row(
-            f"{name}: {MANY:,} rows, from CSV to CSV",
+            f"{name}: {ROWS[-1]:,} rows, from CSV to CSV",
             f"{cpu / second:.1f} core-seconds, {peak / 1e9:.1f} GB",
             "at most 30 seconds and 4 GB",
         )
-        early = (half[name][0] - few[name][0]) / (MANY // 2 - FEW) * 1e6 / second
-        late = (cpu - half[name][0]) / (MANY - MANY // 2) * 1e6 / second
+        early, late = np.diff([few[name][0], some[name][0], cpu]) / np.diff(ROWS) * 1e6 / second
         row(
             "Its cost of a million more rows",
-            f"{early:.2f} core-seconds from 1 to 5 million, {late:.2f} from 5 to 10 million",
+            f"{early:.2f} core-seconds up to 2 million, {late:.2f} from 2 to 10 million",
             "linear growth",
         )
 

@@ -111,7 +111,8 @@ def test_a_panel_gets_its_cohorts_values_and_keeps_its_rows(caplog):
 
 
 @pytest.mark.parametrize("average_gaps", [False, True])
-def test_state_and_personal_measures_follow_a_plain_loop(average_gaps):
+def test_state_and_personal_measures_follow_a_plain_loop(average_gaps, monkeypatch):
+    monkeypatch.setattr("hpcmodels.empirics.experience.BLOCK_ROWS", 10)
     rng = np.random.default_rng(1)
     rows = [
         (person, year, year - born, rng.integers(1, 3), rng.integers(2))

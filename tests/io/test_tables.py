@@ -173,6 +173,8 @@ def test_doubtful_dates_are_refused(dates, message):
 def test_codes_stay_text_when_a_table_is_passed_on(saved):
     frame = as_frame(read_table(saved("id;x;n;word\n007;1,5;3;NA\n010;;4;b\n"), ["x"]))
     assert frame["id"].tolist() == ["007", "010"]
+    long = as_frame(read_table(saved("id,x\n12345678901234567,1e20\n2,0.5\n")))
+    assert long.iloc[0].tolist() == ["12345678901234567", 1e20]
     assert frame["word"].tolist() == ["NA", "b"]
     assert frame["n"].dtype == np.int64
     np.testing.assert_array_equal(frame["x"], [1.5, np.nan])

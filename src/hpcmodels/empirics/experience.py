@@ -7,7 +7,7 @@ For birth period b, current period t, lag ℓ and n = t - b - 1 - ℓ,
 The state and personal measures replace U in the last five of those years by the person's own rate.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +24,8 @@ STATE = ("state", "state_fips", "fips")
 PANEL_COLUMNS: list[Name] = [PERSON, (*DATE, "year"), ("birth_date", "birth_year", "age")]
 OWN_YEARS = 5
 MOST_YEARS = 300
+BLOCK_ROWS = 8192
+_PERSON_STEP = 100_000  # between two people's keys
 
 
 class Weighting(NamedTuple):
@@ -58,6 +60,11 @@ def _pick(table: Array, rows: Array, columns: Array) -> Array:
     inside = (rows >= 0) & (rows < table.shape[0]) & (columns >= 0) & (columns < table.shape[1])
     flat = np.where(inside, rows * table.shape[1] + columns, table.size).astype(np.intp)
     return np.asarray(np.append(table, np.nan)[flat])
+
+
+def _along(values: Array, places: Array) -> Array:
+    """`values[places]`, and NaN outside it."""
+    return np.asarray(np.concatenate([[np.nan], values, [np.nan]]).take(places + 1, mode="clip"))
 
 
 def national(rates: Rates, born: Array, now: Array, weighting: Weighting) -> Array:
@@ -108,55 +115,61 @@ def _dates(table: Table, per_year: int) -> tuple[Array, Array, Name]:
 
 
 class _Interviews:
-    """Finds what each row's person reported in an earlier year."""
+    """A panel's rows in the order of person and year. A key less one is the year before."""
 
     def __init__(self, table: Table, years: Array, dated: Name) -> None:
         people = table.labels(PERSON, required=True).codes
         table.refuse(np.isnan(years), dated, "is a missing value, but a date is needed")
-        keys = people.astype(np.int64) * 100_000 + years.astype(np.int64)
-        self.order = np.argsort(keys, kind="stable")
-        self._keys = keys[self.order]
+        keys = people.astype(np.int64) * _PERSON_STEP + years.astype(np.int64)
+        self._order = np.argsort(keys)
+        self._keys = keys[self._order]
         if not np.diff(self._keys).all():
             table.require_unique({PERSON: people, dated: years})
 
-    def earlier(self, answers: Array, back: int) -> Array:
-        """The answer given `back` years before each row, or NaN. Both are in sorted order."""
-        wanted = self._keys - back
-        found = np.minimum(np.searchsorted(self._keys, wanted), len(wanted) - 1)
-        return np.where(self._keys[found] == wanted, answers[found], np.nan)
+    def blocks(self) -> Iterator[tuple[Array, Array]]:
+        """The rows and keys of whole people, few enough for the processor's cache."""
+        firsts = self._keys[::BLOCK_ROWS] // _PERSON_STEP * _PERSON_STEP
+        cuts = np.unique(np.searchsorted(self._keys, firsts))[1:]
+        return zip(np.split(self._order, cuts), np.split(self._keys, cuts), strict=True)
 
 
-def _with_own_rates(
+def _earlier(keys: Array, answers: Array, back: int) -> Array:
+    """The answer given `back` years before each row, or NaN."""
+    found = np.minimum(np.searchsorted(keys, keys - back), len(keys) - 1)
+    return np.where(keys[found] == keys - back, answers[found], np.nan)
+
+
+def _own_changes(
     rates: Rates,
-    dates: tuple[Array, Array],
-    interviews: _Interviews,
+    born: Array,
+    keys: Array,
     answers: Array,
     rate_of: Callable[[Array, Array], Array],
     chosen: Sequence[Weighting],
     average_gaps: bool,
-) -> list[Array]:
-    """X for each weighting, when `rate_of(answer, year)` replaces U in the last five years."""
-    born, now, answers = (x[interviews.order] for x in (*dates, answers))
-    lag, zeros = chosen[0].lag, np.zeros(1)
+) -> Array:
+    """Each weighting's change in X, when `rate_of(answer, year)` replaces U in the last years."""
+    now, lag = keys % _PERSON_STEP, chosen[0].lag
+    born = np.nan_to_num(born).astype(np.int64)  # where it is missing, so is X
     changes = np.zeros((len(chosen), len(now)))
-    own = interviews.earlier(answers, lag + 1)
-    after = interviews.earlier(answers, lag) if average_gaps else own
+    own = _earlier(keys, answers, lag + 1)
+    after = _earlier(keys, answers, lag) if average_gaps else own
     for back in range(lag + 1, lag + 1 + OWN_YEARS):
-        year, before = now - back, interviews.earlier(answers, back + 1)
-        stand_in = rate_of(before, year)
+        year, before = now - back, _earlier(keys, answers, back + 1)
         if average_gaps:
-            stand_in = (stand_in + rate_of(after, year)) / 2
-        rate = np.where(np.isnan(own), stand_in, rate_of(own, year))
-        rate -= _pick(rates.values[None], zeros, year - rates.first)
+            between = (rate_of(before, year) + rate_of(after, year)) / 2
+            rate = np.where(np.isnan(own), between, rate_of(own, year))
+        else:
+            rate = rate_of(np.where(np.isnan(own), before, own), year)
+        rate -= _along(rates.values, year - rates.first)
         for change, weighting in zip(changes, chosen, strict=True):
-            weight = _pick(_weights(rates, weighting.power)[None], zeros, year - born - 1)
+            weight = _along(_weights(rates, weighting.power), year - born - 1)
             change += np.where(year > born, weight * rate, 0.0)
         after, own = own, before
     for change, weighting in zip(changes, chosen, strict=True):
         totals = np.cumsum(_weights(rates, weighting.power))
-        total = _pick(totals[None], zeros, now - born - 2 - lag)
-        change[interviews.order] = national(rates, born, now, weighting) + change / total
-    return list(changes)
+        change /= _along(totals, now - born - 2 - lag)
+    return changes
 
 
 def panel_measures(
@@ -174,8 +187,12 @@ def panel_measures(
         interviews = _Interviews(table, now, dated)
 
     def own(answers: Array, rate_of: Callable[[Array, Array], Array]) -> list[Array]:
-        dates = (born, now)
-        return _with_own_rates(rates, dates, interviews, answers, rate_of, chosen, average_gaps)
+        columns = np.array(measures["experience"])
+        for rows, keys in interviews.blocks():
+            columns[:, rows] += _own_changes(
+                rates, born[rows], keys, answers[rows], rate_of, chosen, average_gaps
+            )
+        return list(columns)
 
     result = {}
     if states:

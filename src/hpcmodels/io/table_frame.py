@@ -4,11 +4,15 @@ import contextlib
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from hpcmodels.errors import InputError
 from hpcmodels.io.table import Table
 from hpcmodels.io.table_cells import TEXT, trimmed
 from hpcmodels.io.table_files import cell_text
+
+_PADDED = [f"0{digit}" for digit in range(10)]  # how a code such as 007 starts
 
 
 def _as_numbers(table: Table, position: int, texts: pd.Series) -> pd.Series:
@@ -16,8 +20,11 @@ def _as_numbers(table: Table, position: int, texts: pd.Series) -> pd.Series:
     with contextlib.suppress(InputError):
         if texts.iloc[:100].str.fullmatch(r"[A-Za-z ]{5,}").any():  # words, so stop early
             return texts
-        if not texts.str.match(r"\s*(0\d|-?\d{16})").any():
-            values = alone.numbers("x")
+        starts = pc.utf8_slice_codeunits(pc.utf8_ltrim_whitespace(pa.array(texts)), 0, 2)
+        if pc.any(pc.is_in(starts, pa.array(_PADDED, starts.type))).as_py():
+            return texts
+        values = alone.numbers("x")
+        if not texts[np.abs(values) >= 1e15].str.match(r"\s*-?\d{16}").any():
             whole = ((values == np.floor(values)) & (np.abs(values) < 2**53)).all()
             return pd.Series(values.astype(np.int64) if whole else values)
     return texts
