@@ -83,13 +83,14 @@ def test_the_tutorial_runs_at_a_small_size(tmp_path):
     for folder in ("jobs", "hpc"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     small = sets(SMALL_LOANS | {"compare.people": 2000})
+    printed = {}
     for line in "".join(blocks(page, "sh")).splitlines():
         words = arguments(line)
         # Other tests run these, on grids that are fine enough to verify.
         if words[0] not in ("run", "verify"):
             ranks = 2 if line.startswith("mpiexec") else 1
-            hpcmodels(*words, *small, ranks=ranks, cwd=tmp_path)
+            printed[words[0]] = hpcmodels(*words, *small, ranks=ranks, cwd=tmp_path).stdout
     estimates = pd.read_csv(tmp_path / "runs/mine/tables/estimates.csv")
     assert list(estimates["parameter"]) == ["sd_initial", "wage_age"]
     assert (estimates["std_error"] > 0).all()
-    assert "flat_5" in (tmp_path / "runs/mine/tables/contracts.csv").read_text()
+    assert "flat_5" in printed["compare"]
