@@ -126,7 +126,7 @@ def test_a_known_process_is_recovered_and_a_saved_estimate_restarts_there(tmp_pa
     assert (tmp_path / "probabilities.png").stat().st_size > 10_000
 
 
-def test_results_are_bit_identical_on_any_threads_ranks_and_tasks(tmp_path, caplog):
+def test_results_are_bit_identical_on_any_threads_ranks_and_tasks(tmp_path, caplog, monkeypatch):
     simulated([25, 30]).to_csv(tmp_path / "x.csv")
     options = {"column": "x", "regimes": 2, "starts": 2600}
     data.regimes(tmp_path / "x.csv", **options, threads=1, out=tmp_path / "one")
@@ -134,10 +134,9 @@ def test_results_are_bit_identical_on_any_threads_ranks_and_tasks(tmp_path, capl
     hpcmodels("data", "regimes", "x.csv", *flags, "--threads=3", "--out=two", ranks=2, cwd=tmp_path)
     assert not data.regimes(tmp_path / "x.csv", **options, task=2, tasks=2, out=tmp_path / "array")
     assert "task 2 of 2 is done, and 1 of 2 batches" in caplog.text
-    array = {
-        f"SLURM_ARRAY_TASK_{name}": n for name, n in {"ID": "0", "MIN": "0", "MAX": "1"}.items()
-    }
-    hpcmodels("data", "regimes", "x.csv", *flags, "--out=array", env=array, cwd=tmp_path)
+    for name, number in {"ID": "0", "MIN": "0", "MAX": "1"}.items():
+        monkeypatch.setenv(f"SLURM_ARRAY_TASK_{name}", number)
+    data.regimes(tmp_path / "x.csv", **options, out=tmp_path / "array")
     one, two, three = (contents(tmp_path / out, "*.csv") for out in ("one", "two", "array"))
     assert one == two == three
 

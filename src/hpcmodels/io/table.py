@@ -13,7 +13,15 @@ import numpy as np
 import pandas as pd
 
 from hpcmodels.errors import InputError, note
-from hpcmodels.io.table_cells import TEXT, Array, CellError, key, parse_numbers, trimmed
+from hpcmodels.io.table_cells import (
+    TEXT,
+    Array,
+    CellError,
+    key,
+    parse_numbers,
+    plain_integers,
+    trimmed,
+)
 from hpcmodels.io.table_dates import Periods, parse_periods, spellings_within_year
 from hpcmodels.io.table_files import Cells, cell_text
 
@@ -184,7 +192,9 @@ class Table:
 
     def _distinct(self, name: Name, required: bool) -> tuple[Array, pd.Series]:
         """Each row's code (-1 if missing) into the column's distinct values, as text or numbers."""
-        codes, distinct = pd.factorize(self._column(name))
+        column = self._column(name)
+        whole = plain_integers(column) if column.dtype == TEXT else None
+        codes, distinct = pd.factorize(column if whole is None else whole)
         values = pd.Series(np.asarray(distinct) if distinct.dtype == "category" else distinct)
         if not pd.api.types.is_numeric_dtype(values):
             values = trimmed(values.map(cell_text) if values.dtype == object else values)

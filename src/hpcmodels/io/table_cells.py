@@ -64,6 +64,18 @@ def _cast(texts: pd.Series) -> Array:
     return np.array(pc.cast(pa.array(texts), pa.float64()).to_numpy(zero_copy_only=False))
 
 
+def plain_integers(texts: pd.Series) -> Array | None:
+    """The numbers in a column that is all digits, with no zeros in front. Otherwise None."""
+    cells = pa.array(texts)
+    if not pc.all(pc.ascii_is_decimal(cells), skip_nulls=False).as_py():
+        return None
+    lengths = pc.binary_length(cells).to_numpy()
+    padded = pc.starts_with(cells, "0").to_numpy(zero_copy_only=False) & (lengths > 1)
+    if lengths.max() > 18 or padded.any():
+        return None
+    return np.asarray(pc.cast(cells, pa.int64()).to_numpy())
+
+
 def _matches(texts: pd.Series, pattern: str) -> Array:
     return np.asarray(texts.str.fullmatch(f"(?:{pattern})").to_numpy(bool, na_value=False))
 
@@ -86,6 +98,8 @@ def parse_numbers(
     file's decimal `mark`. Failing both, a point is decimal only if `points_are_safe`. Otherwise
     it is refused, except in sums of `money`, which never have three decimals.
     """
+    if (whole := plain_integers(texts)) is not None:
+        return whole.astype(float)
     texts = trimmed(texts)
     if mark == "." or (mark is None and points_are_safe):
         try:

@@ -9,13 +9,15 @@ import pyarrow.compute as pc
 
 from hpcmodels.errors import InputError
 from hpcmodels.io.table import Table
-from hpcmodels.io.table_cells import TEXT, trimmed
+from hpcmodels.io.table_cells import TEXT, plain_integers, trimmed
 from hpcmodels.io.table_files import cell_text
 
 _PADDED = [f"0{digit}" for digit in range(10)]  # how a code such as 007 starts
 
 
 def _as_numbers(table: Table, position: int, texts: pd.Series) -> pd.Series:
+    if (digits := plain_integers(texts)) is not None and digits.max() < 1e15:
+        return pd.Series(digits)
     alone = table.renamed(["x" if i == position else "" for i in range(len(table.header))])
     with contextlib.suppress(InputError):
         if texts.iloc[:100].str.fullmatch(r"[A-Za-z ]{5,}").any():  # words, so stop early
