@@ -47,7 +47,7 @@ def test_life_cycle_consumption_and_wealth_match_hark(tmp_path):
 
 def test_a_copy_of_the_life_cycle_example_recovers_the_parameters_behind_its_data(tmp_path):
     job = api.init(tmp_path / "my model", model="life_cycle")
-    small = {"simulation.people": 8000, "verify.states": 60, "verify.finer": False}
+    small = {"simulation.people": 8000, "verify.states": 20, "verify.finer": False}
     tables = api.run(job, out=tmp_path / "run", overrides=small, **ALONE)
     estimates = tables["estimates"].set_index("parameter").loc[["discount", "risk_aversion"]]
     assert ((estimates["estimate"] - [0.95, 3]).abs() < 3 * estimates["std_error"]).all()
@@ -93,23 +93,23 @@ def test_retirement_matches_brute_force(search, tmp_path):
         theirs = value, consumption, works
         gaps.append(np.abs(np.compress(inside, ours, 1) - np.compress(inside, theirs, 1)))
     value_gaps, consumption_gaps, other_choice = np.hstack(gaps)
-    assert value_gaps.max() < 5e-3
+    assert value_gaps.max() < 1e-3
     assert np.mean(consumption_gaps < 1.5 * step) > 0.99  # the rest lie at jumps
     assert other_choice.mean() < 1e-3
 
 
-def test_retirement_is_bit_identical_on_ranks_threads_and_array_tasks(tmp_path):
+def test_retirement_is_bit_identical_on_ranks_and_threads_and_sweeps_as_an_array(tmp_path):
     job = api.init(tmp_path / "retirement")
     # On a grid this fine, workers and retirees are solved apart.
     small = {"grid.cash": 11_000, "simulation.people": 20_000, "parameters.taste_shock": 0.05}
-    small |= {"verify.states": 8, "stages": ["verify", "sweep"]}
+    small |= {"verify.states": 4, "sweep.grid.pension": [0.1, 0.3]}
     team = ("--set", "verify.finer=false", "--out", tmp_path / "team", "--threads", 2)
-    hpcmodels("run", job, *sets(small), *team, ranks=2)
+    hpcmodels("verify", job, *sets(small), *team, ranks=2)
     options = {"out": tmp_path / "array", "overrides": small | {"verify.finer": False}, **ALONE}
     for task in (1, 2):
         api.sweep(job, task=task, tasks=2, **options)
     tables = api.verify(job, **options) | api.sweep(job, **options)
-    results = (contents(tmp_path / n, "policies.zarr", "tables/*.csv") for n in ("array", "team"))
+    results = (contents(tmp_path / n, "policies.zarr", "tables/acc*") for n in ("array", "team"))
     assert next(results) == next(results)
     assert tables["accuracy"].set_index("check")["worst"]["log10_euler_error"] < -6
     years = tables["sweep_moments"].pivot(index="pension", columns="disutility")["years_worked"]

@@ -58,7 +58,7 @@ def _draw_policies(solution: Solution, points: Array, figure: Any) -> None:
             panels[name].plot(points, mean, label=f"Period {period}")
             panels[name].set_xlabel(graph.lead)
     if economy.model.periods:
-        next(iter(panels.values())).legend()
+        figure.legend(handles=next(iter(panels.values())).lines, loc="outside upper right", ncols=4)
 
 
 def _policies(solution: Solution, profiles: pd.DataFrame | None) -> Chapter:
@@ -81,7 +81,8 @@ def _draw_profiles(profiles: pd.DataFrame, names: list[str], figure: Any) -> Non
     period = profiles["period"]
     for name, axes in _panels(figure, names).items():
         mean, sd = profiles[f"mean_{name}"], profiles[f"sd_{name}"]
-        axes.fill_between(period, mean - sd, mean + sd, color=MODEL, alpha=0.15, lw=0)
+        if not np.allclose(sd**2, mean * (1 - mean)):  # as it is for a yes or a no
+            axes.fill_between(period, mean - sd, mean + sd, color=MODEL, alpha=0.15, lw=0)
         axes.plot(period, mean, color=MODEL)
         axes.set_xlabel("Period")
         axes.locator_params(axis="x", integer=True)
@@ -99,7 +100,7 @@ def _simulation(settings: Settings, tables: Tables) -> Chapter:
     profiles, moments = tables["profiles"], tables["moments"]
     names = [column[5:] for column in profiles if column.startswith("mean_")]
     draw = functools.partial(_draw_profiles, profiles, names)
-    caption = "Means by period, with one standard deviation on each side."
+    caption = "Means by period. A band is one standard deviation on each side."
     exhibits: list[Plot | Table] = [Plot("profiles", caption, draw, _size(len(names)))]
     if len(fit := moments.dropna(subset="data")):
         caption = "The moments against their targets, with 95% intervals."
