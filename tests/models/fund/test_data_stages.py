@@ -7,6 +7,7 @@ import pytest
 import hpcmodels.api as api
 from hpcmodels import data
 from hpcmodels.errors import InputError
+from hpcmodels.models.fund import data_stages
 from hpcmodels.workflow.job import load_job
 from hpcmodels.workflow.runner import make_plan
 from support import ROOT, reference
@@ -60,6 +61,10 @@ def test_welfare_from_raw_files_is_that_of_estimates_copied_by_hand(tmp_path, ac
     assert np.isnan(shown["spread_pct"])
     assert tables["crisis_onset"]["data"][0] == pytest.approx(69.5)
     assert list(plan.settings("estimate").estimation.data) == ["debt_to_gdp_pct"]
+    (chapter,) = data_stages.chapters(plan.tables("regimes", "cycle"))
+    assert {"regime_estimates", "data_country_moments", "probabilities"} < {
+        exhibit.name for exhibit in chapter.exhibits
+    }
 
     moved = accounts.rename(tmp_path / "moved.csv")
     assert make_plan(tmp_path / "raw", None, None).is_fresh("compare")
@@ -71,8 +76,8 @@ def test_welfare_from_raw_files_is_that_of_estimates_copied_by_hand(tmp_path, ac
 
 def test_ameco_gives_the_built_in_process_and_data(tmp_path):
     files = [str(reference(f"fund/data/{name}")) for name in ("ameco", "pwt91_extract.csv")]
-    job = {"data.files": files, "regimes.starts": 200, "stages": ["cycle"]}
-    api.run(JOB, out=tmp_path, overrides=job, quiet=True)
+    job = {"data.files": files, "regimes.starts": 200}
+    api.run(JOB, stage="cycle", out=tmp_path, overrides=job, quiet=True)
     found, built_in = make_plan(tmp_path, None, None).settings("solve"), load_job("fund").settings
     rounding = {"means": 5e-4, "persistence": 5e-3, "shock_sds": 6e-5, "transitions": 5e-3}
     for key, limit in rounding.items():
@@ -81,7 +86,6 @@ def test_ameco_gives_the_built_in_process_and_data(tmp_path):
     assert dict(found.onset) == pytest.approx(dict(built_in.onset), abs=0.005)
     for name, (value, _) in built_in.estimation.data.items():
         assert found.estimation.data[name][0] == pytest.approx(value, rel=2e-4)
-    assert (tmp_path / "figures" / "probabilities.png").exists()
 
 
 def test_naming_files_is_enough_to_estimate_the_process(accounts):
