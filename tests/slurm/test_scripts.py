@@ -16,7 +16,7 @@ def toy(tmp_path, monkeypatch):
     return Toy(tmp_path, monkeypatch)
 
 
-def steps(toy, profile="", **options):
+def steps(toy, profile="# the defaults", **options):
     (toy.control / "cluster.toml").write_text(profile)
     return api.submit(toy.job, cluster="cluster.toml", dry_run=True, **options).set_index("step")
 
