@@ -151,16 +151,17 @@ def search(second: float) -> None:
 
 def scaling(second: float) -> None:
     command = ("simulate", str(EXAMPLES / "retirement.toml"), "--set")
-    few, many = (costs(*command, f"simulation.people={n}") for n in (400_000, 4_000_000))
-    label = "The retirement example with 4 million people"
+    few, many = (costs(*command, f"simulation.people={n}") for n in (200_000, 2_000_000))
+    label = "The retirement example with 2 million people"
     ratio = many["simulate"]["cpu_seconds"] / few["simulate"]["cpu_seconds"]
     row(
         label,
         f"{total(many, 'cpu_seconds') / second:.1f} core-s, {peak(many)}; the simulation takes "
-        f"{ratio:.1f} times the CPU of 400,000, which need {peak(few)}",
+        f"{ratio:.1f} times the CPU of 200,000, which need {peak(few)}",
     )
-    team_gains("That", many, *command, "simulation.people=4000000")
+    team_gains("That", many, *command, "simulation.people=2000000")
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, first_run, hark, search, scaling)
+    # A command's peak memory starts from this process's, so `scaling` goes before HARK is loaded.
+    run_parts(__doc__, scaling, first_run, hark, search)

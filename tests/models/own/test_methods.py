@@ -9,7 +9,9 @@ import xarray
 from scipy.special import logsumexp, softmax
 
 from hpcmodels import api
+from hpcmodels.models.own import kernels
 from hpcmodels.models.own.loops import _power
+from hpcmodels.parallel.jit import read_only
 from hpcmodels.solve.markov import rouwenhorst
 from support import ROOT, contents, hpcmodels, sets
 
@@ -172,3 +174,21 @@ def test_the_vectorised_power_is_numpys_for_any_arguments():
     for x, y in itertools.product(bases, [0.0, 1.0, 2.0, -3.0, 0.4, -2.5, np.nan]):
         with np.errstate(all="ignore"):
             assert _power(x, y) == pytest.approx(np.power(x, y), rel=2e-11, abs=0, nan_ok=True)
+
+
+def test_both_ways_to_locate_a_point_find_numpys_cell():
+    rng, counts = np.random.default_rng(0), [2, 37, 50]
+    knots = np.full((3, 50), np.nan)
+    for row, count in zip(knots, counts, strict=True):
+        row[:count] = np.sort(rng.lognormal(0, 2, count) - 1.2)
+    x = np.r_[rng.lognormal(0, 3, 3000) - 1.5, knots[2], -1.0, 0.0]
+    curves = rng.integers(3, size=len(x))
+    expected = [
+        50 * curve + np.searchsorted(knots[curve, 1 : counts[curve] - 1], point, "right")
+        for curve, point in zip(curves, x, strict=True)
+    ]
+    guide = np.array([-1.0, 9.0]), np.empty((3, kernels.BUCKETS), np.int64)
+    for locate, more in ((kernels.locate, ()), (kernels.locate_by_guide, guide)):
+        cells = curves.copy()
+        locate(read_only(knots).ravel(), 50, x, cells, np.empty(len(x)), *more)
+        assert cells.tolist() == expected

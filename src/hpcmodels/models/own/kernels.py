@@ -5,29 +5,71 @@ A table holds one curve after another, each on its own increasing knots and padd
 
 import math
 
+import numpy as np
+
 from hpcmodels.parallel.jit import Array, at, inline, kernel
+from hpcmodels.parallel.vector_math import bits_of
 from hpcmodels.simulate.draws import uniform
 
 # Below an endogenous grid there is nothing to consume. This margin, in cells, is for rounding.
 BELOW_GRID = -1e-6
+BUCKETS = 1024
+
+
+@kernel
+def _place(knots: Array, x: Array, cells: Array, weights: Array) -> None:
+    for i in range(len(x)):
+        cell = cells[i] - math.isnan(at(knots, cells[i] + 1))
+        low = at(knots, cell)
+        cells[i], weights[i] = cell, (x[i] - low) / (at(knots, cell + 1) - low)
 
 
 @kernel
 def locate(knots: Array, length: int, x: Array, cells: Array, weights: Array) -> None:
-    """Move `cells` from the start of each point's curve to its cell, and give its place in that.
+    """Turn `cells` from the number of each point's curve into its cell, and give its place in that.
 
     The bisections advance side by side, so that none waits for a load or a mispredicted branch.
     """
+    for i in range(len(x)):
+        cells[i] *= length
     remaining = length - 1
     while remaining > 1:
         half = remaining // 2
         for i in range(len(x)):
             cells[i] += half * (at(knots, cells[i] + half) <= x[i])
         remaining -= half
+    _place(knots, x, cells, weights)
+
+
+@inline
+def _bucket(x: float, low: float, high: float) -> int:
+    """64 buckets for each doubling of x - low, which a float's leading bits give."""
+    below_top = (bits_of(high - low) >> 46) - (bits_of(x - low) >> 46)
+    return int(min(max(BUCKETS - 1 - below_top, 0), BUCKETS - 1))
+
+
+@kernel
+def locate_by_guide(
+    knots: Array, length: int, x: Array, cells: Array, weights: Array, grid: Array, guide: Array
+) -> None:
+    """The same for many points on few curves. `guide` is room for (curves, BUCKETS) first cells."""
+    low, high = grid[0], grid[-1]
+    for curve in range(len(guide)):
+        cell, last = curve * length, (curve + 1) * length - 2
+        for bucket in range(BUCKETS):
+            while cell < last and (
+                knots[cell + 1] < math.inf and _bucket(knots[cell + 1], low, high) < bucket
+            ):
+                cell += 1
+            guide[curve, bucket] = cell
     for i in range(len(x)):
-        cell = cells[i] - math.isnan(at(knots, cells[i] + 1))
-        low = at(knots, cell)
-        cells[i], weights[i] = cell, (x[i] - low) / (at(knots, cell + 1) - low)
+        cell = guide[np.uint64(cells[i]), np.uint64(_bucket(x[i], low, high))]
+        last = (cells[i] + 1) * length - 2
+        cell += (cell < last) & (at(knots, cell + 1) <= x[i])
+        while cell < last and at(knots, cell + 1) <= x[i]:
+            cell += 1
+        cells[i] = cell
+    _place(knots, x, cells, weights)
 
 
 @kernel

@@ -101,11 +101,16 @@ class Policy:
     ) -> dict[str, Array]:
         economy, tables, lead = self.economy, self.tables, self.economy.graph.lead
         options = np.arange(shape[0]).reshape(-1, *[1] * (len(shape) - 1))
-        cells = dense((rows * shape[0] + options) * economy.knots, shape, np.int64).reshape(-1)
+        cells = dense(rows * shape[0] + options, shape, np.int64).reshape(-1)
         if not lead:
             return {name: tables[name][cells].reshape(shape) for name in names}
         weights, x = np.empty(len(cells)), dense(np.asarray(states[lead])[None], shape).reshape(-1)
-        kernels.locate(tables[lead], economy.knots, x, cells, weights)
+        count, located = economy.rows * shape[0], (tables[lead], economy.knots, x, cells, weights)
+        if economy.points <= kernels.BUCKETS and 4 * count * kernels.BUCKETS < len(x):
+            guide = np.empty((count, kernels.BUCKETS), np.int64)
+            kernels.locate_by_guide(*located, economy.nodes[lead], guide)
+        else:
+            kernels.locate(*located)
         found = {name: np.empty(shape) for name in names}
         for name, out in found.items():
             if name == VALUE:

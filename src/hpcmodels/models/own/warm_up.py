@@ -11,6 +11,7 @@ from hpcmodels.simulate.draws import person_keys
 def warm_up() -> None:
     x, table, whole = np.empty(0), read_only(np.empty(0)), np.empty(0, np.int64)
     kernels.locate(table, 0, x, whole, x)
+    kernels.locate_by_guide(table, 0, x, whole, x, np.zeros(1), np.empty((0, 0), np.int64))
     kernels.linear(table, whole, x, x)
     kernels.quadratic(table, table, whole, x, x)
     kernels.cubic(table, table, table, whole, x, 0.0, x)
