@@ -8,7 +8,7 @@ ruff check .
 ruff format --check .
 mypy
 lint-imports
-pytest --ignore=tests/mpi
+pytest --ignore=tests/mpi -n 2 --dist loadgroup
 
 # `-m mpi4py` ends every rank when one fails; otherwise the others would wait for it.
 MPIEXEC_TIMEOUT=300 mpiexec -n 3 python -m mpi4py -m pytest -x -q -p no:cacheprovider --with-mpi tests/mpi

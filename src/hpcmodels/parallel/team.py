@@ -28,12 +28,12 @@ def no_progress(done: int, total: int) -> None:
     """For callers that show nothing."""
 
 
-def load_mpi(*, start: bool = True) -> Any:
-    """The `mpi4py.MPI` module."""
+def load_mpi() -> Any:
+    """The `mpi4py.MPI` module, without starting MPI."""
     try:
         import mpi4py
 
-        mpi4py.rc.initialize = start
+        mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
         from mpi4py import MPI
     except (ImportError, RuntimeError, OSError) as error:
         raise InputError(
@@ -52,9 +52,13 @@ def _world() -> Any:
         return None
     mpi = load_mpi()
     variable, size, _ = launcher.announced()
-    if size > 1 and mpi.COMM_WORLD.size == 1:
+    # Under Open MPI's launcher, MPICH would abort as it starts, with a message that names neither.
+    foreign = variable.startswith("OMPI_") and mpi_library(mpi).startswith("MPICH")
+    if not (foreign or mpi.Is_initialized()):
+        mpi.Init_thread(mpi.THREAD_MULTIPLE)
+    if foreign or (size > 1 and mpi.COMM_WORLD.size == 1):
         raise InputError(
-            f"the launcher started {size} copies ({variable}={size}), but each is alone as rank 0: "
+            f"the launcher started {size} copies ({variable}={size}) that cannot see each other: "
             f"the launcher does not match the MPI library ({mpi_library(mpi)}). Use that library's "
             "own mpiexec, or srun --mpi=pmi2 for MPICH and srun --mpi=pmix for Open MPI."
         )
