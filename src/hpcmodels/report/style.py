@@ -33,11 +33,16 @@ def render(plot: Plot) -> dict[str, bytes]:
     """The plot as a PNG and as a PDF, by suffix."""
     import matplotlib as mpl
     from matplotlib.figure import Figure
+    from matplotlib.ticker import LogFormatter
 
     colours = mpl.rcsetup.cycler(color=[MODEL, DATA, GREEN, PURPLE, SKY, GREY])  # type: ignore[attr-defined]
     with mpl.rc_context(_STYLE | {"axes.prop_cycle": colours}):
         figure = Figure(figsize=plot.size, layout="constrained")
         plot.draw(figure)
+        for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+            if axis.get_scale() == "log":  # its usual labels are written as mathematics
+                axis.set_major_formatter("{x:g}")
+                axis.set_minor_formatter(LogFormatter())
         png, pdf = io.BytesIO(), io.BytesIO()
         figure.savefig(png, format="png", dpi=140)
         figure.set_layout_engine("none")

@@ -1,14 +1,25 @@
 """The time and memory that a stage takes."""
 
+import re
 import resource
 import sys
 import time
 from collections.abc import Collection, Mapping
+from pathlib import Path
 from typing import Any
 
 from hpcmodels.parallel.team import Team
 
 Cost = dict[str, Any]
+
+
+def _peak_bytes() -> int:
+    status = Path("/proc/self/status")
+    # On Linux, getrusage starts from the peak of the process that launched this one.
+    if status.exists() and (own := re.search(r"VmHWM:\s*(\d+)", status.read_text())):
+        return 1024 * int(own[1])
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
 
 
 class Clock:
@@ -17,9 +28,7 @@ class Clock:
 
     def cost(self, team: Team) -> Cost:
         """What the team has used since each rank made its clock."""
-        unit = 1 if sys.platform == "darwin" else 1024
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
-        used = team.collect([time.process_time() - self._cpu, peak])
+        used = team.collect([time.process_time() - self._cpu, _peak_bytes()])
         return {
             "seconds": time.perf_counter() - self._wall,
             "cpu_seconds": sum(cpu for cpu, _ in used),
