@@ -4,7 +4,6 @@ import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-import shutil
 import statistics
 import subprocess
 import sys
@@ -18,7 +17,7 @@ import pyarrow as pa
 import pyarrow.csv
 import scipy.stats
 import statsmodels.api as sm
-from measure import cpu_time, row, run_parts
+from measure import cpu_time, launcher, row, run_parts
 
 from hpcmodels import data
 from hpcmodels.empirics.bunching import BunchingOptions, Estimator
@@ -40,9 +39,16 @@ print(used.ru_utime + used.ru_stime, time.perf_counter() - start, peak)
 
 def command(*arguments, ranks=1):
     """CPU seconds, seconds on the clock and peak bytes, from the start of Python to its end."""
-    mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
-    launcher = [mpiexec, "-n", ranks] if ranks > 1 else []
-    line = [sys.executable, "-c", WATCH, *launcher, sys.executable, "-m", "hpcmodels", "data"]
+    line = [
+        sys.executable,
+        "-c",
+        WATCH,
+        *launcher(ranks),
+        sys.executable,
+        "-m",
+        "hpcmodels",
+        "data",
+    ]
     return tuple(map(float, subprocess.check_output(list(map(str, [*line, *arguments]))).split()))
 
 

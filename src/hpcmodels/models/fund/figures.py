@@ -115,7 +115,6 @@ def _draw_convergence(convergence: pd.DataFrame, figure: Any) -> None:
         style = "-" if VARIANTS[name].is_market else "--"
         axes.semilogy(path["iteration"], path["change"], style, linewidth=1.2, label=name)
     axes.set(xlabel="Iteration", ylabel="Largest change")
-    axes.yaxis.set_major_formatter("{x:g}")
     figure.legend(loc="outside right center")
 
 

@@ -18,8 +18,8 @@ from hpcmodels.models.loans.entrants import draw_entrants
 from hpcmodels.models.loans.transitions import draw_shocks, grow_older, risks_at
 from hpcmodels.parallel.jit import kernel
 
-# Changes are from the baseline, person by person. The mechanical one holds hours as they were.
-CHANGES = ("payments_change", "taxes_change", "budget_change", "mechanical_change", "hours_effect")
+# From the baseline, person by person.
+CHANGES = ("payments_change", "taxes_change", "budget_change", "hours_effect")
 
 
 class Careers(NamedTuple):
@@ -91,9 +91,10 @@ def empty_sums() -> dict[str, Array]:
 
 
 def sums(ours: Ledger, mechanical: Ledger, baseline: Ledger) -> dict[str, Array]:
+    """`mechanical` books our contract on the baseline's hours and wealth."""
     payments, taxes = ours.payments - baseline.payments, ours.taxes - baseline.taxes
     held = (mechanical.payments - baseline.payments) + (mechanical.taxes - baseline.taxes)
-    changes = np.array([payments, taxes, payments + taxes, held, payments + taxes - held])
+    changes = np.array([payments, taxes, payments + taxes, payments + taxes - held])
     return {
         "changes": np.column_stack([changes.sum(axis=1), np.square(changes / 1000).sum(axis=1)]),
         "levels": np.array(

@@ -67,3 +67,6 @@ def tabulated(keys: Sequence[float], values: Sequence[float], wanted: range) -> 
     """A column of a user's table, in the order of `wanted`."""
     table = dict(zip(keys, values, strict=True))
     return np.array([table[key] for key in wanted])
+
+
+WAGE, COST, NOISE = range(3)  # the streams of each year's draws

@@ -6,12 +6,12 @@ import numpy as np
 
 from hpcmodels.io.layout import Array
 from hpcmodels.models.loans import calibration as given
-from hpcmodels.models.loans.calibration import COHORTS, UNIT, WORKING_AGES
+from hpcmodels.models.loans.calibration import COHORTS, NOISE, UNIT, WORKING_AGES
 from hpcmodels.models.loans.economy import Economy
 from hpcmodels.simulate.draws import draw, person_keys
 
-# The streams of random draws: three for every year, then those used at 22 only.
-WAGE, COST, NOISE, _COHORT, _DEATH, _DEBT, _NO_WEALTH, _WEALTH = range(8)
+# The streams of the draws that are made at 22 only.
+_COHORT, _DEATH, _DEBT, _NO_WEALTH, _WEALTH = range(NOISE + 1, NOISE + 6)
 
 
 class Entrants(NamedTuple):

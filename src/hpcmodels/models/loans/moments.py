@@ -52,10 +52,12 @@ def _bunching_by_debt(debts: Array) -> float:
     passed, size = np.cumsum(everyone) - everyone, np.maximum(everyone, 1)
     bottom = np.clip((0.25 * everyone.sum() - passed) / size, 0, 1)
     top = 1 - np.clip((0.75 * everyone.sum() - passed) / size, 0, 1)
-    return float(
-        ((top * below).sum() / (top * above).sum())
-        / ((bottom * below).sum() / (bottom * above).sum())
+    (top_below, top_above), (bottom_below, bottom_above) = (
+        ((quartile * below).sum(), (quartile * above).sum()) for quartile in (top, bottom)
     )
+    if 0 in (top_above, bottom_below, bottom_above):
+        return float("nan")
+    return float((top_below / top_above) / (bottom_below / bottom_above))
 
 
 def _excess_kurtosis(sums: Array) -> float:

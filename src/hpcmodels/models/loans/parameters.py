@@ -58,9 +58,11 @@ class Parameters(Section):
         # In the last year the value is consumption times (1 - β)^(1/(1-σ)). It has to stay well
         # above the floor on values, and well inside the range of a float32.
         if self.sigma == 1 or not -3 < math.log10(1 - self.discount) / (1 - self.sigma) < 12:
+            scale = math.log10(1 - self.discount)
             raise ValueError(
                 f"inverse_eis (or risk_aversion, if it is left out) is {self.sigma}, too close "
-                "to 1 for this discount factor: these preferences have no limit at 1"
+                "to 1, where these preferences have no limit. At this discount factor it must be "
+                f"below {1 + scale / 3:.2f} or above {1 - scale / 12:.2f}"
             )
         return self
 
@@ -178,7 +180,7 @@ class Settings(EstimableSettings):
     compare: Compare = Compare()
     optimize: Optimize = Optimize()
     contracts: dict[str, Contract] = Field(
-        {}, description="your own contracts, by name; see docs/loans.md"
+        {}, description="your own contracts, by name; see docs/contracts.md"
     )
 
     @property

@@ -7,10 +7,10 @@ from typing import TypeVar
 import numpy as np
 
 from hpcmodels.io.layout import Array, Arrays
-from hpcmodels.models.loans.calibration import LAST_YEAR, REFORM_YEAR, UNIT, WORKING_AGES
+from hpcmodels.models.loans.calibration import LAST_YEAR, NOISE, REFORM_YEAR, UNIT, WORKING_AGES
 from hpcmodels.models.loans.choice import Choices, Chooser, States, empty_choices
 from hpcmodels.models.loans.economy import TYPES, Economy
-from hpcmodels.models.loans.entrants import NOISE, draw_entrants, nonborrowers
+from hpcmodels.models.loans.entrants import draw_entrants, nonborrowers
 from hpcmodels.models.loans.tally import Observed, Tally, empty_history, empty_tally, observe
 from hpcmodels.models.loans.transitions import draw_shocks, grow_older, risks_at
 from hpcmodels.parallel.jit import kernel

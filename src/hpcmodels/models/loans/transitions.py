@@ -2,10 +2,9 @@
 
 from typing import NamedTuple
 
-from hpcmodels.models.loans.calibration import WORKING_AGES
+from hpcmodels.models.loans.calibration import COST, WAGE, WORKING_AGES
 from hpcmodels.models.loans.choice import Choices, States
 from hpcmodels.models.loans.economy import Economy
-from hpcmodels.models.loans.entrants import COST, WAGE
 from hpcmodels.parallel.jit import Array, kernel
 from hpcmodels.parallel.vector_math import exp
 from hpcmodels.simulate.draws import normal_pair, uniform
