@@ -73,9 +73,8 @@ def solve_once(economy: Economy) -> float:
 
 def solves(second: float) -> None:
     def economy(variant: str, changes: dict) -> Economy:
-        return Economy(
-            with_overrides(Settings(), {"grid.deltas": [0.05]} | changes), "low", variant
-        )
+        one_case = {"grid.deltas": [0.05], "study.variants": [variant]}
+        return Economy(with_overrides(Settings(), one_case | changes), "low", variant)
 
     baseline, extended, egm, finer = (
         solve_once(economy(*case)) / second

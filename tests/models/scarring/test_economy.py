@@ -27,6 +27,11 @@ def test_only_the_old_and_unproductive_may_apply(education, variant, lost, nodes
     assert [economy.may_apply(t) for t in (112, 113, 159, 160)] == [0, nodes, nodes, 0]
 
 
+def test_the_size_limit_counts_only_the_variants_in_the_study(configured):
+    (baseline,) = economies(configured(grid__cash=5100))
+    assert len(baseline.cash) == 5100
+
+
 def test_the_cap_limits_unemployment_insurance(configured):
     (capped,) = economies(configured(parameters__ui_cap=3178))
     assert capped.insured_income.max() == pytest.approx(3178 + 609 - 0.3 * (3178 - 1550))

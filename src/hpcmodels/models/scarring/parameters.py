@@ -115,12 +115,6 @@ class Grid(Section):
     def _makes_sense(self) -> Self:
         if self.cash_max <= self.cash_min:
             raise ValueError(f"cash_max ({self.cash_max:g}) must be above cash_min")
-        cash = self.cash if self.method == "grid" else self.egm_cash
-        points = cash * self.match * max(self.baseline_productivity, self.extended_productivity)
-        if points > MOST_POINTS:
-            raise ValueError(
-                f"cash x productivity x match is {points:,} points; the limit is {MOST_POINTS:,}"
-            )
         return self
 
 
@@ -158,6 +152,18 @@ class Settings(EstimableSettings):
     grid: Grid = Grid()
     verify: Verify = Verify()
     estimation: Estimation = Estimation()
+
+    @model_validator(mode="after")
+    def _grid_fits(self) -> Self:
+        grid = self.grid
+        nodes = max(getattr(grid, f"{variant}_productivity") for variant in self.study.variants)
+        points = (grid.cash if grid.method == "grid" else grid.egm_cash) * nodes * grid.match
+        if points > MOST_POINTS:
+            raise ValueError(
+                f"grid: cash x productivity x match is {points:,} points; "
+                f"the limit is {MOST_POINTS:,}"
+            )
+        return self
 
     @model_validator(mode="after")
     def _panel_fits(self) -> Self:
