@@ -39,17 +39,8 @@ print(used.ru_utime + used.ru_stime, time.perf_counter() - start, peak)
 
 def command(*arguments, ranks=1):
     """CPU seconds, seconds on the clock and peak bytes, from the start of Python to its end."""
-    line = [
-        sys.executable,
-        "-c",
-        WATCH,
-        *launcher(ranks),
-        sys.executable,
-        "-m",
-        "hpcmodels",
-        "data",
-    ]
-    return tuple(map(float, subprocess.check_output(list(map(str, [*line, *arguments]))).split()))
+    ours = [*launcher(ranks), sys.executable, "-m", "hpcmodels", "data", *map(str, arguments)]
+    return tuple(map(float, subprocess.check_output([sys.executable, "-c", WATCH, *ours]).split()))
 
 
 def four_countries(second):

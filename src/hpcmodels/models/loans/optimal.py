@@ -102,6 +102,11 @@ def _fixed_hours_table(
     )
 
 
+def _other_terms(terms: dict[str, float]) -> str:
+    others = (name for name in terms if name not in ("rate", "threshold"))
+    return ", ".join(f"{name} {terms[name]:.5g}" for name in others)
+
+
 def optimize(settings: Settings, policies: None, engine: Engine) -> Findings:
     results = dict(zip(_cases(settings), engine.farm(searches(settings)), strict=True))
     free, held = (
@@ -123,6 +128,7 @@ def optimize(settings: Settings, policies: None, engine: Engine) -> Findings:
         for terms, welfare, budget in result["members"]
     )
     summary = best.loc[:, :"budget_change"].assign(hours_effect=best["hours_effect"])
+    summary.insert(3, "other_terms", [_other_terms(result["terms"]) for result in free.values()])
     tables = {
         "optimal_contracts": best,
         "optimal_by_tercile": terciles,
