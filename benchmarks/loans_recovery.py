@@ -1,7 +1,8 @@
 """Does the loan model's estimation find a known parameter vector, from the search box alone?
 
 The targets are simulated at TRUTH with another seed. The noise in each estimate comes from the
-spread of the moments over further seeds, passed through the sensitivity matrix.
+spread of the moments over further seeds, passed through the sensitivity matrix. The same spread
+gives the diagonal weights. It also runs under mpiexec.
 """
 
 import argparse
@@ -12,6 +13,7 @@ import pandas as pd
 
 from hpcmodels import api
 from hpcmodels.models.estimation.evaluation import make_weighting
+from hpcmodels.parallel.launcher import announced
 from hpcmodels.report.tables import to_text
 from hpcmodels.workflow.job import load_job
 
@@ -40,6 +42,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("runs/recovery"))
     parser.add_argument("--people", type=int, default=400_000)
+    parser.add_argument("--weighting", default="diagonal", choices=["diagonal", "arc_percent"])
     arguments = parser.parse_args()
     out, size = arguments.out, {"simulation.people": arguments.people}
     truth = size | {f"parameters.{name}": value for name, value in TRUTH.items()}
@@ -51,18 +54,27 @@ def main() -> None:
         return tables["moments"].set_index("moment")["model"]
 
     targets = moments(TARGET_SEED)
+    others = np.array([moments(seed) for seed in NOISE_SEEDS])
     job = size | {
         "stages": ["estimate", "infer"],
-        "estimation.targets": {"moment": list(targets.index), "value": list(targets)},
+        "estimation.weighting": arguments.weighting,
+        "estimation.targets": {
+            "moment": list(targets.index),
+            "value": list(targets),
+            "std_error": others.std(axis=0, ddof=1).tolist(),
+        },
+        "inference.step": 0.05,  # a narrow step sees mostly noise
     }
-    tables = api.run("loans", out=out / "estimation", overrides=job)
+    tables = api.run("loans", out=out / arguments.weighting, overrides=job)
 
     weighting = make_weighting(load_job("loans", job).settings.estimation)
-    residuals = np.array([weighting.residuals(moments(seed).to_numpy()) for seed in NOISE_SEEDS])
+    residuals = np.array([weighting.residuals(other) for other in others])
     moves = residuals @ tables["sensitivity"].set_index("moment").to_numpy()
     result = tables["estimates"][["parameter", "estimate"]].assign(truth=list(TRUTH.values()))
     result["noise"] = np.sqrt(2) * moves.std(axis=0, ddof=1)  # the targets' draws, and our own
     result["gap_over_noise"] = (result["estimate"] - result["truth"]) / result["noise"]
+    if announced()[2]:
+        return
     print(to_text(result))
     print(to_text(tables["estimation_summary"]))
     at_truth = np.square(residuals).sum(axis=1)
