@@ -1,6 +1,6 @@
 """Run the benchmarks, and put their rows into docs/performance.md.
 
-It takes about half an hour, on a quiet machine with two cores. Name some benchmarks to redo only
+It takes about 20 minutes, on a quiet machine with two cores. Name some benchmarks to redo only
 those. Each one's table lies between two comments in the page, and the text around them is kept.
 """
 
