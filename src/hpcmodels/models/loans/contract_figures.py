@@ -80,6 +80,8 @@ def _draw_gain_and_cost(table: pd.DataFrame, figure: Any) -> None:
     )
     right.set_xlabel("$ for each borrower")
     right.legend(loc="upper left")
+    for axes in (left, right):
+        axes.locator_params(axis="x", nbins=4)
 
 
 def _draw_terciles(terciles: pd.DataFrame, figure: Any) -> None:
@@ -164,7 +166,8 @@ def _comparison(settings: Settings, tables: Tables) -> Chapter:
             ),
             Plot(
                 "gain_and_cost",
-                "Above the line, borrowers gain more than the government loses.",
+                "Above the line, borrowers gain more than the government loses. "
+                "A cost that is off the scale is drawn at the edge of both panels.",
                 functools.partial(_draw_gain_and_cost, table),
                 (9, max(3.6, 1 + 0.24 * len(table))),
             ),
