@@ -23,7 +23,7 @@ class FolderEngine(Engine):
         return self._display.progress(label)
 
     def earlier(self, stage: str) -> Tables:
-        return self._plan.tables(stage)
+        return self._plan.tables(stage, own=True)
 
     def simulate(
         self, population: Population, label: str = "simulate", panel: str = ""

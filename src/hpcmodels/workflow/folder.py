@@ -157,13 +157,18 @@ class RunFolder:
                 _move(self.path / name, self.path / "work" / "discarded")
                 files.remove(self.path / "work" / "discarded")
         for name in filter(self._is_inside, record["files"]):
-            covered = self._covered(name)
-            ours_is_covered = covered.exists() and checksum(covered) == record["files"][name]
-            if (ours := covered if ours_is_covered else self.path / name).exists():
+            if (ours := self.file_of(stage, name)).exists():
                 _move(ours, self.path / "superseded" / name)
-            if covered.exists():
+            if (covered := self._covered(name)).exists():
                 _move(covered, self.path / name)
         self._record_path(stage).unlink(missing_ok=True)
+
+    def file_of(self, stage: str, name: str) -> Path:
+        """The stage's own version of one of its files."""
+        covered, record = self._covered(name), self.record(stage)
+        if record and covered.exists() and checksum(covered) == record["files"][name]:
+            return covered
+        return self.path / name
 
     def _covered(self, name: str) -> Path:
         """Where a stage's file waits while a later stage's fuller version has its place."""

@@ -132,15 +132,13 @@ class Plan:
     def policies(self, *, published: bool = True) -> Store:
         return self.store("solve", "policies", self.problem.layout, published=published)
 
-    def tables(self, *stages: str) -> dict[str, pd.DataFrame]:
-        """The tables that finished stages have written, by name."""
-        names = (
-            name
+    def tables(self, *stages: str, own: bool = False) -> dict[str, pd.DataFrame]:
+        """The tables of finished stages, by name. With `own`, no later stage's fuller versions."""
+        folder = self.folder
+        paths = (
+            folder.file_of(stage, name) if own else folder.path / name
             for stage in stages
-            for name in (self.folder.record(stage) or {"files": {}})["files"]
-        )
-        return {
-            Path(name).stem: from_csv((self.folder.path / name).read_bytes())
-            for name in names
+            for name in (folder.record(stage) or {"files": {}})["files"]
             if name.startswith("tables/") and name.endswith(".csv")
-        }
+        )
+        return {path.stem: from_csv(path.read_bytes()) for path in paths}
