@@ -26,6 +26,7 @@ class Parameters(shared.Section):
 
 class Simulation(shared.Simulation):
     people: int = 2000
+    roughness: float = 0.0  # noise that is new at every vector, as in a count of people
 
 
 class Estimation(estimable.Estimation):
@@ -60,6 +61,8 @@ def measure(settings, engine):
     p, simulation = settings.parameters, settings.simulation
     engine.team.by_leader(lambda: _leave_a_trace(p))
     moments = contributions(p.mean + p.sd * shocks(simulation.seed, simulation.people)).mean(axis=0)
+    jitter = np.random.default_rng(np.array([p.mean, p.sd]).view(np.uint64))
+    moments += simulation.roughness * jitter.standard_normal(len(NAMES))
     if p.mean > p.unmeasurable_above:
         moments[0] = np.nan
     return Measured(dict(zip(NAMES, moments, strict=True)), simulation.people)

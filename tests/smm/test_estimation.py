@@ -11,6 +11,7 @@ from scipy import optimize
 
 from hpcmodels import api
 from hpcmodels.smm import inference
+from hpcmodels.smm.slopes import differences
 from hpcmodels.smm.weighting import Weighting
 from smm.normal_model import NAMES, contributions, shocks
 from support import contents, hpcmodels
@@ -115,9 +116,9 @@ def test_intervals_cover_the_truth_95_percent_of_the_time(scheme):
         around = np.array(
             [[simulated(fit + h * np.eye(2)[k], draws) for h in offsets[k]] for k in (0, 1)]
         )
-        result = inference.infer(
-            "ab", weighting, simulated(fit, draws), around, offsets, PEOPLE / OBSERVATIONS
-        )
+        centre = simulated(fit, draws)
+        slopes = differences(centre, around, offsets)
+        result = inference.infer("ab", weighting, centre, slopes, PEOPLE / OBSERVATIONS)
         covered.append(np.abs(fit - TRUTH) <= 1.96 * np.sqrt(result.covariance.diagonal()))
     coverage = np.mean(covered, axis=0)
     print(scheme, "coverage:", coverage)
@@ -177,16 +178,52 @@ def test_warnings_name_the_parameters_that_are_unidentified_or_at_a_bound(tmp_pa
     assert list(tables["estimates"]["std_error"].isna()) == [False, False, True]
 
 
-def test_a_jacobian_that_is_mostly_noise_is_named():
-    noise, offsets = np.random.default_rng(0).normal(0, 1e-3, (5, 40)), np.array([[0.1, -0.1]] * 2)
-    around = (
-        noise[1:].reshape(2, 2, 40) + np.array([1.0, 0.001])[:, None, None] * offsets[..., None]
-    )
-    weighting = Weighting("identity", np.zeros(40), np.eye(40), np.ones(40))
-    (warning,) = inference.infer(
-        ["strong", "weak"], weighting, noise[0], around, offsets, 1
-    ).warnings
-    assert "simulation noise for weak," in warning
+def test_infer_can_be_run_again_with_other_settings(tmp_path):
+    before = inferred(tmp_path)["estimates"]
+    after = inferred(tmp_path, {"inference.data_size": 5 * PEOPLE})["estimates"]
+    ratio = np.sqrt((1 + 5) / (1 + OBSERVATIONS / PEOPLE))
+    assert list(after["std_error"]) == pytest.approx(list(ratio * before["std_error"]))
+    assert list(after.columns) == list(before.columns)
+
+
+WIDE = {"inference.pairs": 8, "inference.width": 0.02}
+
+
+def test_wide_pairs_restore_the_standard_errors_of_rough_moments(tmp_path):
+    smooth = inferred(tmp_path, weighting="full")["estimates"]["std_error"]
+    rough = {"simulation.roughness": 1e-3}
+    narrow = inferred(tmp_path, rough, weighting="full")
+    assert list(narrow["estimates"]["std_error"]) != pytest.approx(list(smooth), rel=0.2)
+    assert "Raise inference.pairs" in narrow["inference_warnings"]["warning"][0]
+    wide = inferred(tmp_path, rough | WIDE, weighting="full")
+    assert list(wide["estimates"]["std_error"]) == pytest.approx(list(smooth), rel=0.05)
+    assert wide["inference_warnings"].empty
+
+
+def test_wide_pairs_keep_within_bounds_and_shrink_where_the_model_fails(tmp_path, monkeypatch):
+    monkeypatch.setenv("NORMAL_MODEL_TRACE", str(tmp_path / "trace"))
+    job = {"parameters.unmeasurable_above": 1.15}
+    narrow = inferred(tmp_path, job, bounds={"sd": [0.9, 2]})["estimates"]
+    wide = inferred(tmp_path, job | {"inference.pairs": 12}, bounds={"sd": [0.9, 2]})["estimates"]
+    assert np.loadtxt(tmp_path / "trace")[:, 1].min() == pytest.approx(0.9)
+    assert list(wide["std_error"]) == pytest.approx(list(narrow["std_error"]), rel=1e-3)
+    with pytest.raises(api.HpcmodelsError, match=r"fails in \d of the 6 wide pairs. Lower"):
+        inferred(tmp_path, job | {"inference.pairs": 6, "inference.width": 0.5})
+    with pytest.raises(api.HpcmodelsError, match="at least 6 for 2 parameters"):
+        inferred(tmp_path, {"inference.pairs": 5})
+
+
+def test_wide_pairs_are_the_same_on_ranks_and_in_a_job_array(tmp_path):
+    job = write_job(tmp_path)
+    flags = [f"--set={key}={value}" for key, value in WIDE.items()]
+    hpcmodels("infer", job, "--out", tmp_path / "ranks", *flags, ranks=3)
+    options = {"out": tmp_path / "array", "overrides": WIDE}
+    api.estimate(job, **options)
+    for task in (1, 2):
+        api.infer(job, task=task, tasks=2, **options)
+    api.merge(job, **options)
+    api.infer(job, **options)
+    assert contents(tmp_path / "array", "tables") == contents(tmp_path / "ranks", "tables")
 
 
 def test_later_stages_use_the_estimates_on_their_own(tmp_path):

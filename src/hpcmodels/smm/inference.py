@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcmodels.io.layout import Array
+from hpcmodels.smm.slopes import Slopes
 from hpcmodels.smm.weighting import Weighting
 
 _NEAR_SINGULAR = 1e-4  # the smallest singular value of G, once its columns have length 1
@@ -23,30 +24,11 @@ _MOSTLY_NOISE = 0.5
 class Inference:
     covariance: Array
     sensitivity: Array  # (parameter, moment)
-    moment_slopes: Array  # (moment, parameter)
     noise_shares: Array
     statistic: float
     degrees_of_freedom: int
     p_value: float
     warnings: list[str]
-
-
-def stencil(value: float, step: float, lower: float, upper: float) -> tuple[float, float]:
-    """Two offsets from a parameter: one to each side, or two to one side at a bound."""
-    if value - step < lower:
-        return step, 2 * step
-    return (-step, -2 * step) if value + step > upper else (step, -step)
-
-
-def _differences(centre: Array, around: Array, offsets: Array) -> tuple[Array, Array]:
-    """The slope in each parameter, and the noise in it that the bend over three points implies."""
-    first, second = around[:, 0], around[:, 1]
-    central = offsets[:, :1] * offsets[:, 1:] < 0
-    span = 2 * offsets[:, :1]
-    slope = np.where(central, first - second, second - centre) / span
-    # With independent noise, a second difference has three times the variance of a first one.
-    bend = np.where(central, first + second - 2 * centre, centre + second - 2 * first) / span
-    return slope.T, bend.T / math.sqrt(3)
 
 
 def _listed(names: Sequence[str], chosen: Array) -> str:
@@ -68,17 +50,27 @@ def _over_identification(
     return statistic, count, float(chi2.sf(statistic, count))
 
 
+def _noise_shares(jacobian: Array, noise: Array, sensitivity: Array) -> Array:
+    """The share of noise in the part of each column of G that the other columns cannot mimic.
+
+    That part sets the standard error. It can be all noise while the whole column looks clean.
+    """
+    known = np.nan_to_num(sensitivity)
+    moves = known @ known.T  # column k moves parameter k at the least cost in fit
+    effects = np.square(jacobian @ moves)
+    with np.errstate(invalid="ignore"):
+        leverage = -(jacobian * known.T).sum(axis=1, keepdims=True)
+        exposure = np.maximum(1 - leverage, 0) + effects / effects.sum(axis=0)
+        shares = np.sqrt((exposure * (noise**2 @ moves**2)).sum(axis=0) / effects.sum(axis=0))
+    return np.asarray(np.minimum(shares, 1))
+
+
 def infer(
-    names: Sequence[str],
-    weighting: Weighting,
-    centre: Array,
-    around: Array,
-    offsets: Array,
-    size_ratio: float,
+    names: Sequence[str], weighting: Weighting, centre: Array, slopes: Slopes, size_ratio: float
 ) -> Inference:
-    """From the moments at the estimate, and `around` it by (parameter, offset, moment)."""
-    g = weighting.residuals(centre)
-    jacobian, noise = _differences(g, np.apply_along_axis(weighting.residuals, 2, around), offsets)
+    """From the moments at the estimate, and their slopes."""
+    g, chain = weighting.residuals(centre), weighting.residual_slopes(centre)
+    jacobian, noise = chain @ slopes.values, np.sqrt(chain**2 @ slopes.noise**2)
     lengths = np.linalg.norm(jacobian, axis=0)
     scale = np.where(lengths > 0, lengths, 1.0)
     left, singular, right = np.linalg.svd(jacobian / scale)
@@ -94,16 +86,16 @@ def infer(
             f"The Jacobian is near singular: the moments hardly identify {_listed(names, weak)}. "
             "Fix a parameter, or add a moment."
         )
-    noise_shares = np.linalg.norm(noise, axis=0) / scale
+    noise_shares = _noise_shares(jacobian, noise, sensitivity)
     if (noisy := noise_shares > _MOSTLY_NOISE).any():
         warnings.append(
             f"The Jacobian is mostly simulation noise for {_listed(names, noisy)}, so standard "
-            "errors are too small. Raise inference.step, or simulate more people."
+            "errors are too small. Raise inference.pairs or inference.step, or simulate "
+            "more people."
         )
     return Inference(
         sensitivity @ omega @ sensitivity.T,
         sensitivity,
-        _differences(centre, around, offsets)[0],
         noise_shares,
         *_over_identification(g, omega, left[:, rank:]),
         warnings,

@@ -46,15 +46,20 @@ class Weighting:
     def objective(self, moments: Array) -> float:
         return float(np.square(self.residuals(moments)).sum())
 
+    def residual_slopes(self, moments: Array) -> Array:
+        """∂g/∂m."""
+        if self.scheme != "arc_percent":
+            return self._linear_map()
+        return self._arc_slopes(moments, self.data)
+
+    def _arc_slopes(self, moved: Array, held: Array) -> Array:
+        size = np.abs(moved) + np.abs(held)
+        growth = np.sign(moved) * (size > _LEAST_SIZE)
+        size = np.maximum(size, _LEAST_SIZE)
+        return np.diag(2 * np.sqrt(self.importance) * (size + (held - moved) * growth) / size**2)
+
     def residual_covariance(self, moments: Array) -> Array:
         """The covariance of g that the errors in d imply, by the delta method."""
-        if self.scheme == "arc_percent":
-            size = np.abs(moments) + np.abs(self.data)
-            growth = np.sign(self.data) * (size > _LEAST_SIZE)
-            size = np.maximum(size, _LEAST_SIZE)
-            slope = np.diag(
-                2 * np.sqrt(self.importance) * (size + (moments - self.data) * growth) / size**2
-            )
-        else:
-            slope = self._linear_map()
+        arc = self.scheme == "arc_percent"
+        slope = self._arc_slopes(self.data, moments) if arc else self._linear_map()
         return np.asarray(slope @ self.covariance @ slope.T)

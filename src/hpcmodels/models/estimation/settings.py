@@ -12,6 +12,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from hpcmodels.models.settings import Section, Settings, TableFile, flatten, suggestion
 from hpcmodels.smm.local import Method
+from hpcmodels.smm.slopes import SPARE_PAIRS
 from hpcmodels.smm.weighting import Scheme
 
 MOST_POINTS = 100_000
@@ -132,6 +133,10 @@ class Inference(Section):
     step: float = Field(
         1 / 80, gt=0, le=0.25, description="for the Jacobian, as a share of the box"
     )
+    pairs: int = Field(
+        0, ge=0, le=10_000, description="wide pairs of points, for moments that are rough"
+    )
+    width: float = Field(0.15, gt=0, le=0.5, description="of those pairs, as a share of the box")
     data_size: float | None = Field(None, gt=0, description="the sample behind the targets")
 
 
@@ -213,4 +218,13 @@ class EstimableSettings(Settings):
                     f"estimation.bounds.{name} must rise, and lie within "
                     f"[{valid[name][0]:g}, {valid[name][1]:g}]"
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _has_enough_pairs(self) -> Self:
+        free = len(self.estimation.free_names)
+        if 0 < self.inference.pairs < free + SPARE_PAIRS:
+            raise ValueError(
+                f"inference.pairs must be 0, or at least {free + SPARE_PAIRS} for {free} parameters"
+            )
         return self
