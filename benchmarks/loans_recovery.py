@@ -1,8 +1,8 @@
 """Does the loan model's estimation find a known parameter vector, from the search box alone?
 
-The targets are simulated at TRUTH with another seed. The noise in each estimate comes from the
-spread of the moments over further seeds, passed through the sensitivity matrix. The same spread
-gives the diagonal weights. It also runs under mpiexec.
+The targets are simulated at TRUTH with another seed. Their covariance is the spread of the moments
+over further seeds, and `infer` turns it into the noise of each estimate. The exit status is 1 if an
+estimate is more than LIMIT standard deviations from the truth. It also runs under mpiexec.
 """
 
 import argparse
@@ -12,10 +12,8 @@ import numpy as np
 import pandas as pd
 
 from hpcmodels import api
-from hpcmodels.models.estimation.evaluation import make_weighting
 from hpcmodels.parallel.launcher import announced
 from hpcmodels.report.tables import to_text
-from hpcmodels.workflow.job import load_job
 
 TRUTH = {
     "frisch": 0.22,
@@ -35,51 +33,60 @@ TRUTH = {
     "high_cost": 0.12,
     "hours_noise": 0.028,
 }
-TARGET_SEED, NOISE_SEEDS = 2, range(3, 15)
+TARGET_SEED, NOISE_SEEDS = 2, range(100, 200)
+NOISE_PEOPLE = 400_000  # the covariance falls in proportion to the number of people
+LIMIT = 3  # by chance alone, one of 16 estimates passes this 4% of the time
 
 
-def main() -> None:
+def moments(out: Path, people: int, seed: int) -> pd.Series:
+    job = {f"parameters.{name}": value for name, value in TRUTH.items()}
+    job |= {"simulation.people": people, "simulation.seed": seed}
+    tables = api.simulate("loans", out=out / "truth", overrides=job, quiet=True)
+    return tables["moments"].set_index("moment")["model"]
+
+
+def simulated_data(out: Path, people: int) -> dict[str, object]:
+    targets = moments(out, people, TARGET_SEED)
+    others = [moments(out, NOISE_PEOPLE, seed) for seed in NOISE_SEEDS]
+    covariance = np.cov(np.transpose(others)) * NOISE_PEOPLE / people
+    names = list(targets.index)
+    return {
+        "simulation.people": people,
+        "estimation.targets": {"moment": names, "value": list(targets)},
+        "estimation.covariance": {"moment": names, "matrix": covariance.tolist()},
+    }
+
+
+def recovers(out: Path, job: dict[str, object], weighting: str) -> bool:
+    job = job | {
+        "stages": ["estimate", "infer"],
+        "estimation.weighting": weighting,
+        "inference.pairs": 24,
+    }
+    tables = api.run("loans", out=out / weighting, overrides=job)
+    summary = pd.concat([tables["estimation_summary"], tables["inference_summary"]])
+    factor = summary.set_index("statistic")["value"]["simulation_noise_factor"]
+    found = tables["estimates"]
+    result = found[["parameter", "estimate"]].assign(truth=found["parameter"].map(TRUTH))
+    # The targets rest on as many people as the estimation does, so here 1 + 1/S is 2.
+    result["noise"] = found["std_error"] * np.sqrt(2 / factor)
+    result["gap_over_noise"] = (result["estimate"] - result["truth"]) / result["noise"]
+    if not announced()[2]:
+        print(weighting, to_text(result), to_text(tables["estimation_summary"]), sep="\n")
+    return bool((result["gap_over_noise"].abs() <= LIMIT).all())
+
+
+def main() -> int:
+    schemes = ["arc_percent", "diagonal"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("runs/recovery"))
-    parser.add_argument("--people", type=int, default=400_000)
-    parser.add_argument("--weighting", default="diagonal", choices=["diagonal", "arc_percent"])
+    parser.add_argument("--people", type=int, default=1_600_000)
+    parser.add_argument("--weighting", nargs="+", default=schemes, choices=schemes)
     arguments = parser.parse_args()
-    out, size = arguments.out, {"simulation.people": arguments.people}
-    truth = size | {f"parameters.{name}": value for name, value in TRUTH.items()}
-
-    def moments(seed: int) -> pd.Series:
-        tables = api.simulate(
-            "loans", out=out / "truth", overrides=truth | {"simulation.seed": seed}
-        )
-        return tables["moments"].set_index("moment")["model"]
-
-    targets = moments(TARGET_SEED)
-    others = np.array([moments(seed) for seed in NOISE_SEEDS])
-    job = size | {
-        "stages": ["estimate", "infer"],
-        "estimation.weighting": arguments.weighting,
-        "estimation.targets": {
-            "moment": list(targets.index),
-            "value": list(targets),
-            "std_error": others.std(axis=0, ddof=1).tolist(),
-        },
-        "inference.step": 0.05,  # a narrow step sees mostly noise
-    }
-    tables = api.run("loans", out=out / arguments.weighting, overrides=job)
-
-    weighting = make_weighting(load_job("loans", job).settings.estimation)
-    residuals = np.array([weighting.residuals(other) for other in others])
-    moves = residuals @ tables["sensitivity"].set_index("moment").to_numpy()
-    result = tables["estimates"][["parameter", "estimate"]].assign(truth=list(TRUTH.values()))
-    result["noise"] = np.sqrt(2) * moves.std(axis=0, ddof=1)  # the targets' draws, and our own
-    result["gap_over_noise"] = (result["estimate"] - result["truth"]) / result["noise"]
-    if announced()[2]:
-        return
-    print(to_text(result))
-    print(to_text(tables["estimation_summary"]))
-    at_truth = np.square(residuals).sum(axis=1)
-    print(f"At the truth, by seed, the objective is {at_truth.min():.3g} to {at_truth.max():.3g}.")
+    job = simulated_data(arguments.out, arguments.people)
+    passed = [recovers(arguments.out, job, weighting) for weighting in arguments.weighting]
+    return int(not all(passed))
 
 
 if __name__ == "__main__":
-    main()
+    raise SystemExit(main())
