@@ -61,7 +61,8 @@ def recovers(out: Path, job: dict[str, object], weighting: str) -> bool:
     job = job | {
         "stages": ["estimate", "infer"],
         "estimation.weighting": weighting,
-        "inference.pairs": 24,
+        "estimation.refinement": 120,
+        "inference.pairs": 20,
     }
     tables = api.run("loans", out=out / weighting, overrides=job)
     summary = pd.concat([tables["estimation_summary"], tables["inference_summary"]])

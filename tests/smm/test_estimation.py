@@ -126,7 +126,8 @@ def test_intervals_cover_the_truth_95_percent_of_the_time(scheme):
 
 
 def test_the_estimate_does_not_depend_on_ranks_or_on_being_killed(tmp_path):
-    job = write_job(tmp_path, levels=[{"set": {"simulation.people": 200}, "evaluations": 20}])
+    levels = [{"set": {"simulation.people": 200}, "evaluations": 20}]
+    job = write_job(tmp_path, levels=levels, evaluations=6, refinement=30)
 
     def run(name, **options):
         env = {"NORMAL_MODEL_TRACE": str(tmp_path / f"{name}.trace")} | options.pop("env", {})
@@ -143,6 +144,9 @@ def test_the_estimate_does_not_depend_on_ranks_or_on_being_killed(tmp_path):
     state = api.status(job, out=tmp_path / "killed").set_index("stage").loc["estimate"]
     assert state["detail"].startswith("45 evaluations, 0 failed; best objective")
     assert run("killed") == trace  # no evaluation was repeated
+    path = pd.read_csv(tmp_path / "alone/tables/search_path.csv")
+    best = path[path["level"] == "full size"].groupby("phase")["objective"].min()
+    assert best["refinement"] < best["polish"]
     for name in ("three", "groups", "killed"):
         assert contents(tmp_path / name, "tables") == contents(tmp_path / "alone", "tables")
 
@@ -201,16 +205,25 @@ def test_wide_pairs_restore_the_standard_errors_of_rough_moments(tmp_path):
 
 
 def test_wide_pairs_keep_within_bounds_and_shrink_where_the_model_fails(tmp_path, monkeypatch):
-    monkeypatch.setenv("NORMAL_MODEL_TRACE", str(tmp_path / "trace"))
-    job = {"parameters.unmeasurable_above": 1.15}
-    narrow = inferred(tmp_path, job, bounds={"sd": [0.9, 2]})["estimates"]
-    wide = inferred(tmp_path, job | {"inference.pairs": 12}, bounds={"sd": [0.9, 2]})["estimates"]
-    assert np.loadtxt(tmp_path / "trace")[:, 1].min() == pytest.approx(0.9)
-    assert list(wide["std_error"]) == pytest.approx(list(narrow["std_error"]), rel=1e-3)
-    with pytest.raises(api.HpcmodelsError, match=r"fails in \d of the 6 wide pairs. Lower"):
-        inferred(tmp_path, job | {"inference.pairs": 6, "inference.width": 0.5})
+    box, trace = {"bounds": {"sd": [0.9, 2]}}, tmp_path / "trace"
+    edge = inferred(tmp_path, **box)["estimates"]["estimate"][0] + 0.02
+    job = {"simulation.roughness": 1e-3, "parameters.unmeasurable_above": edge}
+    inferred(tmp_path, job, **box)
+    monkeypatch.setenv("NORMAL_MODEL_TRACE", str(trace))
+    inferred(tmp_path, job | {"inference.step": 1e-3, "inference.pairs": 6}, **box)
+    means, sds = np.loadtxt(trace).T
+    assert sds.min() >= 0.9
+    failures = (means > edge).sum()
+    assert failures > 0
+    assert len(means) == 5 + 2 * (6 + failures)  # each failed pair was tried again, narrower
+
+
+def test_too_few_sound_pairs_are_refused(tmp_path):
     with pytest.raises(api.HpcmodelsError, match="at least 6 for 2 parameters"):
         inferred(tmp_path, {"inference.pairs": 5})
+    at_an_edge = {"parameters.unmeasurable_above": 0.5, "inference.step": 0.1}
+    with pytest.raises(api.HpcmodelsError, match=r"fails in \d of the 6 wide pairs. Lower"):
+        inferred(tmp_path, at_an_edge | {"inference.pairs": 6})
 
 
 def test_wide_pairs_are_the_same_on_ranks_and_in_a_job_array(tmp_path):

@@ -5,11 +5,16 @@ import pytest
 from scipy.optimize import approx_fprime
 
 from hpcmodels.smm.inference import infer
-from hpcmodels.smm.slopes import differences, directions, refine
+from hpcmodels.smm.slopes import differences, refine, wide_moves
 from hpcmodels.smm.weighting import Weighting
 
 MOMENTS, STEP, WIDTH = 40, 0.01, 0.15
 UNIT_ERRORS = Weighting("identity", np.zeros(MOMENTS), np.eye(MOMENTS), np.ones(MOMENTS))
+
+
+def even_moves(pairs, parameters):
+    """With no slope to shorten them, moves are as wide in every direction."""
+    return wide_moves(pairs, np.zeros((1, parameters)), 1, np.full(parameters, WIDTH), np.inf)
 
 
 def measured_slopes(function, parameters, pairs=0):
@@ -19,7 +24,7 @@ def measured_slopes(function, parameters, pairs=0):
     narrow = differences(function(np.zeros(parameters)), around, offsets)
     if not pairs:
         return narrow
-    moves = WIDTH * directions(pairs, parameters)
+    moves = even_moves(pairs, parameters)
     changes = np.array([function(move) - function(-move) for move in moves])
     return refine(narrow, np.full(parameters, 2 * STEP), 2 * moves, changes)
 
@@ -49,10 +54,18 @@ def test_slopes_are_as_precise_as_theory_and_their_stated_noise_say(pairs):
     assert rms(found.noise) == pytest.approx(expected, rel=0.25)
 
 
+def test_moves_are_long_in_a_valley_short_across_it_and_none_at_a_bound():
+    jacobian = np.array([[1000.0, 1000, 0], [0, 0, 1]])
+    moves = wide_moves(8, jacobian, 2, np.full(3, WIDTH), np.array([1.0, 1, 0]))
+    assert rms(moves @ jacobian[0]) == pytest.approx(2, rel=1e-3)
+    assert rms(moves @ [1, -1, 0]) == pytest.approx(WIDTH * np.sqrt(2))
+    assert not moves[:, 2].any()
+
+
 def test_a_smooth_moment_that_bends_leans_on_its_narrow_slopes():
     rates = np.array([[3.0, -2, 4, 1], [0, 0, 0, 0], [1, 5, 0, 0]])
     found = measured_slopes(lambda x: np.exp(rates @ x), 4, pairs=12)
-    moves = WIDTH * directions(12, 4)
+    moves = even_moves(12, 4)
     wide_alone = np.linalg.lstsq(moves, np.sinh(moves @ rates.T))[0].T
     assert rms(found.values - rates) < rms(wide_alone - rates) / 20
 

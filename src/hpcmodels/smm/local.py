@@ -14,7 +14,7 @@ from typing import Any, Literal
 import numpy as np
 
 from hpcmodels.io.layout import Array
-from hpcmodels.smm import secants
+from hpcmodels.smm import secants, valley
 from hpcmodels.smm.secants import Residuals
 
 Method = Literal["least_squares", "nelder_mead"]
@@ -46,6 +46,15 @@ class LocalSearch:
                 descend(log, np.array(best_of(log.trials)[0]))
                 if best_of(log.trials)[1] > before * (1 - _WORTH_A_RESTART):
                     break
+        return log.trials
+
+    def refine(self, residuals: Residuals, earlier: Sequence[Trial]) -> list[Trial]:
+        """Follow the valley from the best of `earlier`, whose residuals must cost nothing now."""
+        points, start = np.array([point for point, _ in earlier]), np.array(best_of(earlier)[0])
+        slopes = valley.fitted_slopes(points, np.array(residuals(list(points))))
+        log = _Log(residuals, self.evaluations)
+        with contextlib.suppress(_Spent):
+            valley.follow(log, start, slopes, self.lower, self.upper, self.radius)
         return log.trials
 
     def _least_squares(self, log: "_Log", start: Array) -> None:

@@ -41,10 +41,24 @@ def differences(centre: Array, around: Array, offsets: Array) -> Slopes:
     return Slopes(slope.T, np.abs(bend.T) / math.sqrt(3))
 
 
-def directions(pairs: int, parameters: int) -> Array:
-    """A row for each pair. Columns are orthogonal, with a root mean square of 1."""
-    draws = np.random.default_rng(0).standard_normal((pairs, parameters))
-    return np.asarray(math.sqrt(pairs) * np.linalg.qr(draws)[0])
+def wide_moves(pairs: int, jacobian: Array, change: float, width: Array, room: Array) -> Array:
+    """A row for each pair: the move from the centre to one of its ends.
+
+    Along each principal axis of the `jacobian`, a typical move shifts the residuals by `change`, as
+    far as `width` allows. So it is long in a flat valley, and short across it, where bends matter.
+    """
+    width = np.minimum(width, room / 2)
+    scaled = jacobian * width
+    squares, axes = np.linalg.eigh(scaled.T @ scaled)
+    reach = change / np.sqrt(np.maximum(squares, 0) + change**2) if change else 0
+    draws = np.random.default_rng(0).standard_normal((pairs, len(width)))
+    directions = math.sqrt(pairs) * np.linalg.qr(draws)[0]  # orthogonal, with a mean square of 1
+    return np.asarray(np.clip(directions @ (axes * reach) @ axes.T * width, -room, room))
+
+
+def roughness(narrow: Slopes, spans: Array) -> Array:
+    """The noise in a difference of each moment. The median passes over a few true bends."""
+    return np.asarray(np.median(narrow.noise * spans, axis=1) / _MEDIAN_OF_ABSOLUTE_NORMAL)
 
 
 def refine(narrow: Slopes, spans: Array, moves: Array, changes: Array) -> Slopes:
@@ -56,8 +70,7 @@ def refine(narrow: Slopes, spans: Array, moves: Array, changes: Array) -> Slopes
     moves = moves / spans
     fit, _, rank, _ = np.linalg.lstsq(moves, changes, rcond=None)
     wide_variances = np.square(changes - moves @ fit).sum(axis=0) / (len(moves) - rank)
-    # The median passes over the few parameters in which a moment truly bends.
-    narrow_sds = np.median(narrow.noise * spans, axis=1) / _MEDIAN_OF_ABSOLUTE_NORMAL
+    narrow_sds = roughness(narrow, spans)
     values, noise = narrow.values.copy(), narrow.noise.copy()
     for i in np.flatnonzero(narrow_sds):
         weight = narrow_sds[i] ** 2 / max(wide_variances[i], 1e-6 * narrow_sds[i] ** 2)

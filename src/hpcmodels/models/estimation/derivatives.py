@@ -12,8 +12,11 @@ from hpcmodels.models.estimation.evaluation import Evaluation, Evaluator, Measur
 from hpcmodels.models.estimation.settings import EstimableSettings
 from hpcmodels.models.protocol import Findings
 from hpcmodels.smm.inference import infer
-from hpcmodels.smm.slopes import SPARE_PAIRS, Slopes, differences, directions, refine, stencil
+from hpcmodels.smm.slopes import Slopes, differences, refine, roughness, stencil, wide_moves
 
+Pairs = list[list[Evaluation]]
+
+_OVER_NOISE = 8  # how far a wide pair shifts the residuals on each axis, in units of their noise
 _SHRINKS = (1, 0.5, 0.25)  # of a wide pair, while the model fails at an end
 
 
@@ -43,58 +46,70 @@ class Derivatives:
             )
         return [up, down]
 
-    def _wide_pair(self, index: int, engine: Engine) -> list[Evaluation]:
-        """Two points that mirror each other in the estimate, within the bounds."""
-        space, options = self._space, self._settings.inference
-        room = np.minimum(space.current - space.lower, space.upper - space.current)
-        move = options.width * space.width * directions(options.pairs, len(space.names))[index]
-        move = np.clip(move, -room, room)
-        for shrink in _SHRINKS:
-            ends = space.current + shrink * np.array([move, -move])
-            pair = [
-                self._evaluate(space.named(end), engine)
-                for end in np.clip(ends, space.lower, space.upper)
-            ]
-            if not any(end.failure for end in pair):
-                return pair
-        return []
-
     def jacobian(self) -> Tasks:
-        """A task for each parameter, one for the estimate itself, and one for each wide pair."""
-        space, count = self._space, len(self._space.names)
+        """A task for each parameter, and a last one for the estimate itself."""
+        space = self._space
 
         def work(index: int, engine: Engine) -> list[dict[str, object]]:
-            if index < count:
-                return list(map(vars, self._around(index, engine)))
-            if index == count:
+            if index == len(space.names):
                 return [vars(self._evaluate(space.named(space.current), engine))]
-            return list(map(vars, self._wide_pair(index - count - 1, engine)))
+            return [vars(evaluation) for evaluation in self._around(index, engine)]
 
-        return Tasks("jacobian", count + 1 + self._settings.inference.pairs, work)
+        return Tasks("jacobian", len(space.names) + 1, work)
 
-    def _slopes(
-        self, centre: Evaluation, narrow: list[list[Evaluation]], wide: list[list[Evaluation]]
-    ) -> Slopes:
-        space, vector = self._space, self._evaluate.vector
+    def _wide_pairs(self, moves: Array, engine: Engine) -> Pairs:
+        """Points that mirror each other in the estimate. A pair that keeps failing is left out."""
+        space = self._space
 
-        def values(pairs: list[list[Evaluation]]) -> Array:
+        def work(index: int, group: Engine) -> list[dict[str, object]]:
+            for shrink in _SHRINKS:
+                ends = space.current + shrink * np.array([moves[index], -moves[index]])
+                pair = [
+                    self._evaluate(space.named(end), group)
+                    for end in np.clip(ends, space.lower, space.upper)
+                ]
+                if not any(end.failure for end in pair):
+                    return [vars(end) for end in pair]
+            return []
+
+        pairs = engine.farm(Tasks("pairs", len(moves), work))
+        sound = [[Evaluation(**end) for end in pair] for pair in pairs if pair]
+        with engine.team.together():
+            if len(sound) <= len(space.names):
+                raise HpcmodelsError(
+                    f"the model fails in {len(pairs) - len(sound)} of the {len(pairs)} wide pairs. "
+                    "Lower inference.width, or raise inference.pairs."
+                )
+        return sound
+
+    def _slopes(self, centre: Array, neighbours: Pairs, engine: Engine) -> Slopes:
+        space, level, options = self._space, self._evaluate, self._settings.inference
+
+        def values(pairs: Pairs) -> Array:
             return np.array([[[e.parameters[n] for n in space.names] for e in p] for p in pairs])
 
-        def moments(pairs: list[list[Evaluation]]) -> Array:
-            return np.array([[vector(e) for e in pair] for pair in pairs])
+        def moments(pairs: Pairs) -> Array:
+            return np.array([[level.vector(e) for e in pair] for pair in pairs])
 
-        offsets = (values(narrow) - space.current).diagonal(axis1=0, axis2=2).T
-        slopes = differences(vector(centre), moments(narrow), offsets)
-        if not wide:
-            return slopes
+        offsets = (values(neighbours) - space.current).diagonal(axis1=0, axis2=2).T
+        narrow, spans = differences(centre, moments(neighbours), offsets), 2 * np.abs(offsets[:, 0])
+        if not options.pairs:
+            return narrow
+        chain = level.weighting.residual_slopes(centre)
+        change = _OVER_NOISE * float(np.linalg.norm(chain * roughness(narrow, spans)))
+        room = np.minimum(space.current - space.lower, space.upper - space.current)
+        width = options.width * space.width
+        wide = self._wide_pairs(
+            wide_moves(options.pairs, chain @ narrow.values, change, width, room), engine
+        )
         moves, changes = (np.diff(table, axis=1)[:, 0] for table in (values(wide), moments(wide)))
-        return refine(slopes, 2 * np.abs(offsets[:, 0]), moves, changes)
+        return refine(narrow, spans, moves, changes)
 
     def run(self, engine: Engine) -> Findings:
         space, level, names = self._space, self._evaluate, self._space.names
-        tasks = [[Evaluation(**e) for e in task] for task in engine.farm(self.jacobian())]
-        pairs, ((centre,), *tried) = tasks[: len(names)], tasks[len(names) :]
-        wide = list(filter(None, tried))
+        *pairs, (centre,) = (
+            [Evaluation(**e) for e in task] for task in engine.farm(self.jacobian())
+        )
         with engine.team.together():
             for name, pair in zip(names, pairs, strict=True):
                 for failure in filter(None, (e.failure for e in pair)):
@@ -102,12 +117,8 @@ class Derivatives:
                         f"the model fails next to the estimate of {name}: {failure.rstrip('.')}. "
                         "Lower inference.step."
                     )
-            if tried and len(wide) < len(names) + SPARE_PAIRS:
-                raise HpcmodelsError(
-                    f"the model fails in {len(tried) - len(wide)} of the {len(tried)} wide pairs. "
-                    "Lower inference.width, or raise inference.pairs."
-                )
-        moments, slopes = level.vector(centre), self._slopes(centre, pairs, wide)
+        moments = level.vector(centre)
+        slopes = self._slopes(moments, pairs, engine)
         data_size = self._settings.inference.data_size or self._settings.estimation.DATA_SIZE
         ratio = centre.size / data_size if data_size else math.inf
         result = infer(names, level.weighting, moments, slopes, ratio)

@@ -1,4 +1,4 @@
-"""The `estimate` stage: TikTak on the cheapest level, then a polish on each level in turn."""
+"""The `estimate` stage: TikTak on the cheapest level, a polish on each level, and a refinement."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -21,6 +21,7 @@ from hpcmodels.models.estimation.evaluation import (
 from hpcmodels.models.estimation.settings import EstimableSettings
 from hpcmodels.models.protocol import Findings
 from hpcmodels.smm.local import LocalSearch, Trial, best_of
+from hpcmodels.smm.secants import Residuals
 from hpcmodels.smm.tiktak import pulled_searches, sobol_points
 
 # First steps, as shares of the search box: from a Sobol point, and in a polish.
@@ -51,16 +52,13 @@ class Search:
 
         return Tasks("sobol", len(self._sobol), work)
 
-    def _descend(
-        self, level: Evaluator, start: Array, polish: bool, engine: Engine, label: str = ""
-    ) -> list[Trial]:
+    def _residuals(self, level: Evaluator, engine: Engine, label: str, total: int) -> Residuals:
         """With a `label`, this is the team's only search, so batches of points are farmed out."""
-        space, options, done = self._space, self._options, 0
-        progress = engine.progress(label)
+        done, progress = 0, engine.progress(label)
 
         def residuals(points: Sequence[Array]) -> list[Array]:
             nonlocal done
-            vectors = [space.at(point) for point in points]
+            vectors = [self._space.at(point) for point in points]
             if label and len(points) > 1:
                 logged = engine.team.farm(
                     len(points),
@@ -70,15 +68,23 @@ class Search:
             else:
                 results = [level(vector, engine) for vector in vectors]
             done += len(points)
-            progress(done, level.budget)
+            progress(done, total)
             return [level.residuals(result) for result in results]
 
+        return residuals
+
+    def _local(self, budget: int, polish: bool) -> LocalSearch:
+        space, options = self._space, self._options
         lower, upper = space.scaled(space.lower), space.scaled(space.upper)
         radius = _NARROW if polish else _WIDE
-        search = LocalSearch(
-            options.method, lower, upper, radius, options.tolerance, level.budget, polish
-        )
-        return search(residuals, np.clip(start, lower, upper))
+        return LocalSearch(options.method, lower, upper, radius, options.tolerance, budget, polish)
+
+    def _descend(
+        self, level: Evaluator, start: Array, polish: bool, engine: Engine, label: str = ""
+    ) -> list[Trial]:
+        search = self._local(level.budget, polish)
+        residuals = self._residuals(level, engine, label, level.budget)
+        return search(residuals, np.clip(start, search.lower, search.upper))
 
     def _phases(self, engine: Engine) -> dict[tuple[str, Evaluator], list[Trial]]:
         first, options = self._levels[0], self._options
@@ -107,6 +113,9 @@ class Search:
             )
             self._require_success(level, trials, engine)
             point, _ = best_of(trials)
+        if budget := options.refinement:
+            residuals = self._residuals(level, engine, "refinement", len(trials) + budget)
+            phases["refinement", level] = self._local(budget, True).refine(residuals, trials)
         return phases
 
     def _require_success(self, level: Evaluator, trials: list[Trial], engine: Engine) -> None:

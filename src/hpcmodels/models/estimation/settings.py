@@ -96,6 +96,7 @@ class Estimation(Section):
     concurrent_starts: int = Field(2, ge=1, le=1000, description="searches that run side by side")
     levels: list[Level] = Field([], max_length=10, description="cheap versions to search first")
     evaluations: Budget = Field(200, description="for each local search at full size")
+    refinement: Budget = Field(0, description="further evaluations along the valley, at the end")
     tolerance: float = Field(
         1e-6, gt=0, le=0.02, description="smallest step, as a share of the box"
     )
