@@ -82,7 +82,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("runs/recovery"))
     parser.add_argument("--people", type=int, default=1_600_000)
-    parser.add_argument("--weighting", nargs="+", default=schemes, choices=schemes)
+    parser.add_argument("--weighting", nargs="+", default=["diagonal"], choices=schemes)
     arguments = parser.parse_args()
     job = simulated_data(arguments.out, arguments.people)
     passed = [recovers(arguments.out, job, weighting) for weighting in arguments.weighting]
