@@ -65,8 +65,7 @@ def recovers(out: Path, job: dict[str, object], weighting: str) -> bool:
         "inference.pairs": 20,
     }
     tables = api.run("loans", out=out / weighting, overrides=job)
-    summary = pd.concat([tables["estimation_summary"], tables["inference_summary"]])
-    factor = summary.set_index("statistic")["value"]["simulation_noise_factor"]
+    factor = tables["inference_summary"].set_index("statistic")["value"]["simulation_noise_factor"]
     found = tables["estimates"]
     result = found[["parameter", "estimate"]].assign(truth=found["parameter"].map(TRUTH))
     # The targets rest on as many people as the estimation does, so here 1 + 1/S is 2.

@@ -13,13 +13,13 @@ from hpcmodels.io.layout import Array
 
 Residuals = Callable[[Sequence[Array]], Sequence[Array]]  # infinite where an evaluation failed
 
-_STEPS = 8  # on one set of slopes
-_HALVINGS = 2  # of the stencil
-_SETBACK = 2.0  # a step may raise the objective this much: the next ones follow a curved valley
-_PROGRESS = 0.9  # the stencil keeps its width while a round multiplies the objective by less
+STEPS = 8  # on one set of slopes
+HALVINGS = 2  # of the stencil
+SETBACK = 2.0  # a step may raise the objective this much: the next ones follow a curved valley
+PROGRESS = 0.9  # the stencil keeps its width while a round multiplies the objective by less
 
 
-def _objective(residuals: Residuals, point: Array) -> float:
+def objective_at(residuals: Residuals, point: Array) -> float:
     return float(np.square(residuals([point])[0]).sum())
 
 
@@ -43,20 +43,20 @@ def descend(
     def box(reach: float) -> tuple[Array, Array]:
         return np.maximum(point - reach, lower), np.minimum(point + reach, upper)
 
-    narrowest = width / 2**_HALVINGS
+    narrowest = width / 2**HALVINGS
     while width >= narrowest:
         slopes, reach, walk = _slopes(residuals, point, *box(width)), width, [point]
-        for _ in range(_STEPS):
+        for _ in range(STEPS):
             low, high = box(reach)
             step = lsq_linear(slopes, -residuals([point])[0], (low - point, high - point), "bvls").x
             if np.abs(step).max() < tolerance:
                 break
             trial = np.clip(point + step, low, high)
-            least = min(_objective(residuals, visited) for visited in walk)
-            if _objective(residuals, trial) >= _objective(residuals, point):
+            least = min(objective_at(residuals, visited) for visited in walk)
+            if objective_at(residuals, trial) >= objective_at(residuals, point):
                 reach = np.abs(step).max() / 2
-            if _objective(residuals, trial) < _SETBACK * least:
+            if objective_at(residuals, trial) < SETBACK * least:
                 walk.append(point := trial)
-        point = min(walk, key=lambda visited: _objective(residuals, visited))
-        if _objective(residuals, point) >= _PROGRESS * _objective(residuals, walk[0]):
+        point = min(walk, key=lambda visited: objective_at(residuals, visited))
+        if objective_at(residuals, point) >= PROGRESS * objective_at(residuals, walk[0]):
             width /= 2

@@ -5,19 +5,17 @@ gets a false slope, which drowns the small true slope of the floor, and the sear
 points that move far only where the objective is flat do not have that fault.
 """
 
+import functools
+
 import numpy as np
 
 from hpcmodels.io.layout import Array
-from hpcmodels.smm.secants import Residuals
+from hpcmodels.smm.secants import HALVINGS, PROGRESS, SETBACK, STEPS, Residuals, objective_at
 from hpcmodels.smm.slopes import wide_moves
 
-_STEPS = 8  # on one set of pairs
-_HALVINGS = 2  # of the pairs' width
 _OVER_MISFIT = 2  # how far a pair shifts the residuals on each axis, in units of their length
 _MEMORY = 0.03  # earlier slopes count as secants across this share of the width
 _WORTH_A_STEP = 0.99  # the slopes must promise to multiply the objective by less
-_SETBACK = 2.0  # a step may raise the objective this much: the next ones follow a curved valley
-_PROGRESS = 0.9  # the pairs keep their width while a round multiplies the objective by less
 
 
 def fitted_slopes(points: Array, values: Array) -> Array:
@@ -53,14 +51,12 @@ def follow(
     """Try points, with steps and pairs up to `width`. `residuals` must remember them."""
     from scipy.optimize import lsq_linear
 
-    def objective(at: Array) -> float:
-        return float(np.square(residuals([at])[0]).sum())
-
-    narrowest = width / 2**_HALVINGS
+    objective = functools.partial(objective_at, residuals)
+    narrowest = width / 2**HALVINGS
     while width >= narrowest:
         slopes = _renewed(residuals, point, slopes, width, np.minimum(point - lower, upper - point))
         reach, walk = width, [point]
-        for _ in range(_STEPS):
+        for _ in range(STEPS):
             low, high = np.maximum(point - reach, lower), np.minimum(point + reach, upper)
             fit = lsq_linear(slopes, -residuals([point])[0], (low - point, high - point), "bvls")
             if 2 * fit.cost >= _WORTH_A_STEP * objective(point):
@@ -70,8 +66,8 @@ def follow(
             slopes = _corrected(slopes, trial - point, before, after, width)
             improved = objective(trial) < objective(point)
             reach = min(2 * reach, width) if improved else np.abs(fit.x).max() / 2
-            if objective(trial) < _SETBACK * min(map(objective, walk)):
+            if objective(trial) < SETBACK * min(map(objective, walk)):
                 walk.append(point := trial)
         point = min(walk, key=objective)
-        if objective(point) >= _PROGRESS * objective(walk[0]):
+        if objective(point) >= PROGRESS * objective(walk[0]):
             width /= 2

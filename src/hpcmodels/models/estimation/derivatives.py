@@ -97,7 +97,7 @@ class Derivatives:
             return narrow
         chain = level.weighting.residual_slopes(centre)
         change = _OVER_NOISE * float(np.linalg.norm(chain * roughness(narrow, spans)))
-        room = np.minimum(space.current - space.lower, space.upper - space.current)
+        room = space.room(space.current)
         width = options.width * space.width
         wide = self._wide_pairs(
             wide_moves(options.pairs, chain @ narrow.values, change, width, room), engine

@@ -66,6 +66,10 @@ class Space:
     def scaled(self, values: Array) -> Array:
         return np.asarray((values - self.low) / self.width)
 
+    def room(self, values: Array) -> Array:
+        """The distance to the nearer bound."""
+        return np.asarray(np.minimum(values - self.lower, self.upper - values))
+
     def named(self, values: Array) -> dict[str, float]:
         return dict(zip(self.names, values.tolist(), strict=True))
 

@@ -143,7 +143,7 @@ class Search:
         ]
         path = pd.DataFrame(rows).replace(math.inf, math.nan)
         values = np.array(list(best.parameters.values()))
-        margin = np.minimum(values - space.lower, space.upper - values) / space.width
+        margin = space.room(values) / space.width
         estimates = {
             "parameter": space.names,
             "estimate": values,
