@@ -9,11 +9,11 @@ from pathlib import Path
 from measure import launcher, projection, row, run_parts
 
 from hpcmodels.io.journal import Journal
-from hpcmodels.models.engine import Engine, Tasks
-from hpcmodels.models.loans import studies
-from hpcmodels.models.loans.parameters import Settings
-from hpcmodels.models.settings import with_overrides
+from hpcmodels.models.loans.settings import Settings
+from hpcmodels.models.loans.studies import stages
 from hpcmodels.parallel.team import assemble
+from hpcmodels.protocol.engine import Engine, Tasks
+from hpcmodels.protocol.settings import with_overrides
 
 COUNT = 24
 
@@ -27,11 +27,11 @@ def farm(folder: Path) -> None:
     def work(number: int, engine: Engine) -> dict[str, float]:
         start = time.perf_counter()
         changed = with_overrides(settings, {"parameters.frisch": 0.1 + 0.005 * number})
-        moments = studies.measure(changed, engine).moments
+        moments = stages.measure(changed, engine).moments
         busy.append((start, time.perf_counter()))
         return dict(moments)
 
-    studies.warm_up()
+    stages.warm_up()
     with assemble(threads=1) as team:
         engine = Engine(team, lambda name: Journal(folder / name))
         team.collect(None)

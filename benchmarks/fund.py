@@ -20,16 +20,19 @@ from measure import (
     total,
 )
 
-from hpcmodels.models.engine import Engine
-from hpcmodels.models.fund import contract_solver, market_solver, plain, solver, studies
-from hpcmodels.models.fund.contract import outside_value, read_contract
+from hpcmodels.models.fund import plain
 from hpcmodels.models.fund.economy import Economy
-from hpcmodels.models.fund.market import read_market
-from hpcmodels.models.fund.parameters import Settings
-from hpcmodels.models.settings import with_overrides
+from hpcmodels.models.fund.settings import Settings
+from hpcmodels.models.fund.solver import contract_solver, market_solver
+from hpcmodels.models.fund.solver import problem as solver
+from hpcmodels.models.fund.solver.contract import outside_value, read_contract
+from hpcmodels.models.fund.solver.market import read_market
+from hpcmodels.models.fund.studies import stages as studies
 from hpcmodels.parallel.team import Team
-from hpcmodels.solve.fixed_point import FixedPoint, convergence_path
-from hpcmodels.workflow.job import load_job
+from hpcmodels.protocol.engine import Engine
+from hpcmodels.protocol.settings import with_overrides
+from hpcmodels.solve.drivers.fixed_point import FixedPoint, convergence_path
+from hpcmodels.workflow.jobs.job import load_job
 
 ARELLANO = Path(__file__).parents[1] / "jobs" / "arellano_2008.toml"
 LECTURE = 137  # CPU seconds for QuantEcon's lecture code, on the same kind of machine

@@ -21,14 +21,16 @@ from measure import (
     total,
 )
 
-from hpcmodels.models.engine import Engine
-from hpcmodels.models.loans import plain, solver, studies
-from hpcmodels.models.loans.accuracy import Twin, sample_decisions
+from hpcmodels.models.loans import plain
 from hpcmodels.models.loans.calibration import WORKING_AGES
 from hpcmodels.models.loans.economy import Economy
-from hpcmodels.models.loans.parameters import Settings
-from hpcmodels.models.loans.simulation import population
+from hpcmodels.models.loans.settings import Settings
+from hpcmodels.models.loans.simulation.lives import population
+from hpcmodels.models.loans.solver import backward
+from hpcmodels.models.loans.studies import stages
+from hpcmodels.models.loans.studies.accuracy import Twin, sample_decisions
 from hpcmodels.parallel.team import Team
+from hpcmodels.protocol.engine import Engine
 
 ORIGINAL = 5800  # standard core-seconds for one evaluation by the author's program
 LOOK_UPS = 20  # pairs of neighbours: 8 for the value, 8 for saving, 4 for the ceiling
@@ -36,7 +38,7 @@ LOOK_UPS = 20  # pairs of neighbours: 8 for the value, 8 for saving, 4 for the c
 
 def evaluation(second: float) -> None:
     economy, engine = Economy(Settings()), Engine(Team())
-    solving, policies = cpu_time(lambda: engine.solve(solver.problem(economy)))
+    solving, policies = cpu_time(lambda: engine.solve(backward.problem(economy)))
     simulating, statistics = cpu_time(lambda: engine.simulate(population(economy, policies)))
     both = (solving + simulating) / second
     row(
@@ -71,7 +73,7 @@ def evaluation(second: float) -> None:
 def profile(second: float) -> None:
     """Where the time goes, and what that implies for many cores."""
     economy, engine = Economy(Settings()), Engine(Team())
-    problem, solving, simulating = solver.problem(economy), cProfile.Profile(), cProfile.Profile()
+    problem, solving, simulating = backward.problem(economy), cProfile.Profile(), cProfile.Profile()
     policies = solving.runcall(engine.solve, problem)
     people = population(economy, policies)
     statistics = simulating.runcall(engine.simulate, people)
@@ -158,5 +160,5 @@ def contracts(second: float) -> None:
 
 
 if __name__ == "__main__":
-    studies.warm_up()
+    stages.warm_up()
     run_parts(__doc__, evaluation, profile, scaling, first_run, contracts)

@@ -12,14 +12,14 @@ from pathlib import Path
 import numpy as np
 from measure import costs, cpu_time, peak, row, run_parts, team_gains, total
 
-from hpcmodels.io.layout import Memory
-from hpcmodels.models.engine import Engine
-from hpcmodels.models.own import solver
-from hpcmodels.models.own.economy import Economy
-from hpcmodels.models.own.graph import Graph
-from hpcmodels.models.own.settings import settings_of
-from hpcmodels.models.own.simulation import population
+from hpcmodels.io.stores.layout import Memory
+from hpcmodels.own.declaring.graph import Graph
+from hpcmodels.own.declaring.settings import settings_of
+from hpcmodels.own.economy import Economy
+from hpcmodels.own.simulating.simulation import population
+from hpcmodels.own.solving import solver
 from hpcmodels.parallel.team import Team
+from hpcmodels.protocol.engine import Engine
 from hpcmodels.simulate.driver import simulate
 
 EXAMPLES = Path(__file__).parents[1] / "examples"

@@ -23,14 +23,16 @@ from measure import (
     team_gains,
 )
 
-from hpcmodels.models.scarring import accuracy, plain, studies
+from hpcmodels.models.scarring import plain
 from hpcmodels.models.scarring.economy import Economy
-from hpcmodels.models.scarring.parameters import Settings
-from hpcmodels.models.scarring.policies import open_policy
-from hpcmodels.models.scarring.replay import Replay
-from hpcmodels.models.scarring.solver import Solver
-from hpcmodels.models.settings import with_overrides
+from hpcmodels.models.scarring.settings import Settings
+from hpcmodels.models.scarring.solver.backward import Solver
+from hpcmodels.models.scarring.solver.policies import open_policy
+from hpcmodels.models.scarring.solver.replay import Replay
+from hpcmodels.models.scarring.studies import accuracy
+from hpcmodels.models.scarring.studies import stages as studies
 from hpcmodels.parallel.team import Team
+from hpcmodels.protocol.settings import with_overrides
 
 ORIGINAL = 10 * 3600 * 24  # core-seconds for one extended solve, as the authors report it
 ONE_CASE = ("--set", "study.educations=[low]", "--set", "study.variants=[baseline]")

@@ -2,7 +2,7 @@
 
 import pytest
 
-USE_LOANS = {"loans", "parallel", "workflow", "test_manual.py"}
+USE_LOANS = {"loans", "compiled", "parallel", "workflow", "test_manual.py"}
 
 
 @pytest.hookimpl(tryfirst=True)

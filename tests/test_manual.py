@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 from hpcmodels.cli.main import hpcmodels as group
-from hpcmodels.workflow.job import load_job, require_stage
-from hpcmodels.workflow.registry import installed_models
+from hpcmodels.workflow.jobs.job import load_job, require_stage
+from hpcmodels.workflow.jobs.registry import installed_models
 from support import ROOT, SMALL_LOANS, hpcmodels, sets
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

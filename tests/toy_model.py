@@ -13,12 +13,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hpcmodels.io.layout import Coordinate, Layout, Variable
-from hpcmodels.models import settings as shared
-from hpcmodels.models.engine import Tasks
-from hpcmodels.models.protocol import Findings, Model, Study
-from hpcmodels.solve.backward import BackwardInduction
-from hpcmodels.solve.independent import IndependentUnits
+from hpcmodels.io.stores.layout import Coordinate, Layout, Variable
+from hpcmodels.protocol import settings as shared
+from hpcmodels.protocol.engine import Tasks
+from hpcmodels.protocol.model import Findings, Model, Study
+from hpcmodels.solve.drivers.backward import BackwardInduction
+from hpcmodels.solve.drivers.independent import IndependentUnits
 
 
 class Grid(shared.Section):

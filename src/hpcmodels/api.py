@@ -9,13 +9,13 @@ import pandas as pd
 
 from hpcmodels.errors import HpcmodelsError, InputError
 from hpcmodels.report.page import PAGE
-from hpcmodels.workflow import shares
+from hpcmodels.workflow.arrays import shares
 from hpcmodels.workflow.doctor import diagnose
-from hpcmodels.workflow.job import JobSource
-from hpcmodels.workflow.runner import join_run, make_plan, open_run
+from hpcmodels.workflow.jobs.job import JobSource
+from hpcmodels.workflow.jobs.template import write_job
+from hpcmodels.workflow.runs.runner import join_run, make_plan, open_run
+from hpcmodels.workflow.runs.status import status_of
 from hpcmodels.workflow.slurm import submission
-from hpcmodels.workflow.status import status_of
-from hpcmodels.workflow.template import write_job
 
 if TYPE_CHECKING:
     import xarray

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from hpcmodels.errors import InputError
-from hpcmodels.models.engine import Engine
-from hpcmodels.models.loans import studies
-from hpcmodels.models.loans.parameters import Settings
-from hpcmodels.models.settings import with_overrides
+from hpcmodels.models.loans.settings import Settings
+from hpcmodels.models.loans.studies import stages
 from hpcmodels.parallel.team import Team
+from hpcmodels.protocol.engine import Engine
+from hpcmodels.protocol.settings import with_overrides
 
 pytestmark = pytest.mark.mpi
 
@@ -52,5 +52,5 @@ def test_an_evaluation_in_memory_has_the_same_bits_on_a_team_as_alone(team):
     small = {"grid.debt": 3, "grid.productivity": 5, "grid.hours": 5, "simulation.people": 20_000}
     settings = with_overrides(Settings(), small)
     np.testing.assert_equal(
-        *(dict(studies.measure(settings, Engine(t)).moments) for t in (team, Team()))
+        *(dict(stages.measure(settings, Engine(t)).moments) for t in (team, Team()))
     )

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from hpcmodels.solve.envelope import Aggregator, best_saving, saving_scratch
 from hpcmodels.solve.grids import locate, make_axis, power_grid, two_sided_grid
+from hpcmodels.solve.saving.recursive_envelope import Aggregator, best_saving, saving_scratch
 from hpcmodels.solve.shocks import certainty_equivalent, gauss_hermite
 
 

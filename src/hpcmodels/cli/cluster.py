@@ -12,8 +12,8 @@ from hpcmodels.cli.options import job_options, run_options
 @run_options
 def merge(job: str, stage: str | None, **options: Any) -> None:
     """Check the output of an array's tasks, and make it one array."""
-    from hpcmodels.workflow import shares
-    from hpcmodels.workflow.runner import join_run
+    from hpcmodels.workflow.arrays import shares
+    from hpcmodels.workflow.runs.runner import join_run
 
     with join_run(job, **options) as runner:
         stages, plan = shares.merge(runner, stage), runner.plan

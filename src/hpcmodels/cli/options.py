@@ -11,7 +11,7 @@ Command = Callable[..., Any]
 def _overrides(
     context: click.Context, option: click.Parameter, given: tuple[str, ...]
 ) -> dict[str, Any]:
-    from hpcmodels.workflow.job import parse_assignment
+    from hpcmodels.workflow.jobs.job import parse_assignment
 
     return dict(map(parse_assignment, given))
 

@@ -12,7 +12,7 @@ def execute(stage: str, job: str, options: dict[str, Any]) -> None:
     """Bring a stage up to date, then print its main table and where the results are."""
     from hpcmodels.report.page import PAGE
     from hpcmodels.report.tables import to_text
-    from hpcmodels.workflow.shares import open_stage
+    from hpcmodels.workflow.arrays.shares import open_stage
 
     with open_stage(stage, job, **options) as runner:
         if not (runner and runner.team.leads):

@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator, lsmr
 
+from hpcmodels.compiled.arrays import Array
 from hpcmodels.errors import HpcmodelsError
-from hpcmodels.io.table_cells import Array
 
 _MOST_RANKED_LEVELS = 2000
 

@@ -14,10 +14,10 @@ import scipy.interpolate
 import scipy.special
 from pydantic import Field, model_validator
 
+from hpcmodels.compiled.arrays import Array
 from hpcmodels.empirics.options import Options
 from hpcmodels.errors import InputError, note
-from hpcmodels.io.table import Name, Table
-from hpcmodels.io.table_cells import Array
+from hpcmodels.io.tables.table import Name, Table
 
 Threshold = float | str | Mapping[int, float]  # one, a column of them, or one from each year on
 MOST_GROUPS = 10_000

@@ -13,11 +13,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from hpcmodels.compiled.arrays import Array
 from hpcmodels.empirics.rates import DATE, Rates, StateRates, read_periods
 from hpcmodels.errors import InputError
-from hpcmodels.io.table import Name, Table
-from hpcmodels.io.table_cells import Array, key
-from hpcmodels.io.table_dates import period_name
+from hpcmodels.io.tables.cells import key
+from hpcmodels.io.tables.dates import period_name
+from hpcmodels.io.tables.table import Name, Table
 
 PERSON = ("person", "id", "person_id", "household", "household_id")
 STATE = ("state", "state_fips", "fips")

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hpcmodels.compiled.arrays import Array
 from hpcmodels.empirics.experience import PERSON
 from hpcmodels.empirics.rates import read_periods
 from hpcmodels.errors import InputError
-from hpcmodels.io.table import Name, Table
-from hpcmodels.io.table_cells import Array
+from hpcmodels.io.tables.table import Name, Table
 
 _OPERATIONS: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,

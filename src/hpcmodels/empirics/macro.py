@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from hpcmodels.errors import InputError, note
-from hpcmodels.io.table import Table
-from hpcmodels.io.table_cells import key
-from hpcmodels.io.tables import Source, read_tables
+from hpcmodels.io.tables.cells import key
+from hpcmodels.io.tables.reader import Source, read_tables
+from hpcmodels.io.tables.table import Table
 
 COUNTRY = ("country_code", "isocode", "iso3", "country")
 YEAR = ("year", "date", "time")

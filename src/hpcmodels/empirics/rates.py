@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from hpcmodels.compiled.arrays import Array
 from hpcmodels.errors import InputError, note
-from hpcmodels.io.table import Name, Table
-from hpcmodels.io.table_cells import Array, key
-from hpcmodels.io.table_dates import MONTHS, period_name
-from hpcmodels.io.tables import Source, read_table
+from hpcmodels.io.tables.cells import key
+from hpcmodels.io.tables.dates import MONTHS, period_name
+from hpcmodels.io.tables.reader import Source, read_table
+from hpcmodels.io.tables.table import Name, Table
 
 DATE = ("date", "observation_date", "time")
 _RATE = ("rate", "unemployment_rate", "unrate", "value", "observation_value")

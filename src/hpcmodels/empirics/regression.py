@@ -9,13 +9,13 @@ import scipy.special
 from statsmodels.regression.linear_model import OLS
 from statsmodels.stats.sandwich_covariance import cov_cluster, cov_white_simple
 
+from hpcmodels.compiled.arrays import Array
 from hpcmodels.empirics.absorb import Effects, without_singletons
 from hpcmodels.empirics.designs import Design
 from hpcmodels.empirics.expressions import Terms, words
 from hpcmodels.errors import InputError, note
-from hpcmodels.io.table import Table
-from hpcmodels.io.table_cells import Array
-from hpcmodels.io.tables import Source, read_table
+from hpcmodels.io.tables.reader import Source, read_table
+from hpcmodels.io.tables.table import Table
 
 MOST_DUMMIES = 200  # of one categorical control
 _NEGLIGIBLE = 1e-7  # of a regressor's spread

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from hpcmodels.compiled.arrays import Array
 from hpcmodels.io.files import replacing
-from hpcmodels.io.layout import Array
 
 
 def save_checkpoint(path: Path, arrays: Mapping[str, Array]) -> None:

@@ -1,1 +1,1 @@
-"""Ranks, threads and vector units. Private."""
+"""Ranks and threads. Private."""

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from hpcmodels.parallel.jit import Array, inline, kernel
-from hpcmodels.parallel.vector_math import float_of, log
+from hpcmodels.compiled.arrays import Array
+from hpcmodels.compiled.jit import inline, kernel
+from hpcmodels.compiled.vector_math import float_of, log
 
 STREAMS = 64  # for each period
 Key = Any  # a uint64

@@ -11,8 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
+from hpcmodels.compiled.arrays import Array
 from hpcmodels.io.checkpoint import load_checkpoint, save_checkpoint
-from hpcmodels.io.layout import Array, Coordinate, Layout, Sink, Variable
+from hpcmodels.io.stores.layout import Coordinate, Layout, Sink, Variable
 from hpcmodels.parallel.team import Progress, Team, no_progress
 from hpcmodels.simulate.statistics import Totals
 

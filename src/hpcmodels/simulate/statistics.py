@@ -9,8 +9,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from hpcmodels.compiled.arrays import Array
 from hpcmodels.errors import HpcmodelsError
-from hpcmodels.parallel.jit import Array
 
 _FRACTION = 2**32
 _LARGEST_SUM = 2.0**48

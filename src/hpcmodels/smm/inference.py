@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcmodels.io.layout import Array
+from hpcmodels.compiled.arrays import Array
 from hpcmodels.smm.slopes import Slopes
 from hpcmodels.smm.weighting import Weighting
 

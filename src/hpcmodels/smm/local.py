@@ -13,7 +13,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from hpcmodels.io.layout import Array
+from hpcmodels.compiled.arrays import Array
 from hpcmodels.smm import secants, valley
 from hpcmodels.smm.secants import Residuals
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from hpcmodels.io.layout import Array
+from hpcmodels.compiled.arrays import Array
 
 Residuals = Callable[[Sequence[Array]], Sequence[Array]]  # infinite where an evaluation failed
 

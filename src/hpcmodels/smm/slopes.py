@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcmodels.io.layout import Array
+from hpcmodels.compiled.arrays import Array
 
 SPARE_PAIRS = 4  # beyond one for each parameter, to judge the regression's error
 _MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745

@@ -9,7 +9,7 @@ import functools
 
 import numpy as np
 
-from hpcmodels.io.layout import Array
+from hpcmodels.compiled.arrays import Array
 from hpcmodels.smm.secants import HALVINGS, PROGRESS, SETBACK, STEPS, Residuals, objective_at
 from hpcmodels.smm.slopes import wide_moves
 

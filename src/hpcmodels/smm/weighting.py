@@ -11,7 +11,7 @@ from typing import Literal
 
 import numpy as np
 
-from hpcmodels.io.layout import Array
+from hpcmodels.compiled.arrays import Array
 
 Scheme = Literal["arc_percent", "identity", "diagonal", "full"]
 _LEAST_SIZE = 0.01

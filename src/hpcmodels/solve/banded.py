@@ -9,8 +9,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from hpcmodels.parallel.jit import Array, kernel
-from hpcmodels.parallel.simd import spread
+from hpcmodels.compiled.arrays import Array
+from hpcmodels.compiled.jit import kernel
+from hpcmodels.compiled.simd import spread
 
 _NEGLIGIBLE = 1e-17  # a chance that cannot change a float64 sum of values of like size
 _LINE = 8  # numbers in a cache line

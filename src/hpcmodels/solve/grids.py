@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcmodels.parallel.jit import Array, at, inline
-from hpcmodels.parallel.simd import any_lane
-from hpcmodels.parallel.vector_math import bits_of
+from hpcmodels.compiled.arrays import Array
+from hpcmodels.compiled.jit import at, inline
+from hpcmodels.compiled.simd import any_lane
+from hpcmodels.compiled.vector_math import bits_of
 
 _DROPPED_BITS = 44  # leaves a float's exponent and 8 bits: 256 bins for each doubling
 

@@ -4,8 +4,9 @@ import functools
 
 import numpy as np
 
-from hpcmodels.parallel.jit import Array, kernel
-from hpcmodels.parallel.vector_math import raise_all
+from hpcmodels.compiled.arrays import Array
+from hpcmodels.compiled.jit import kernel
+from hpcmodels.compiled.vector_math import raise_all
 
 
 @functools.cache

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from hpcmodels.compiled.jit import cache_folder
 from hpcmodels.parallel import launcher
-from hpcmodels.parallel.jit import cache_folder
 from hpcmodels.parallel.team import Team, assemble
-from hpcmodels.workflow.folder import package_versions
+from hpcmodels.workflow.runs.folder import package_versions
 
 Check = tuple[str, str, str]
 

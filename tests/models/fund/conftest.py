@@ -3,12 +3,12 @@ import json
 
 import pytest
 
-from hpcmodels.models.engine import Engine
-from hpcmodels.models.fund import solver
 from hpcmodels.models.fund.economy import Economy
-from hpcmodels.models.fund.parameters import Settings
-from hpcmodels.models.settings import with_overrides
+from hpcmodels.models.fund.settings import Settings
+from hpcmodels.models.fund.solver import problem
 from hpcmodels.parallel.team import Team
+from hpcmodels.protocol.engine import Engine
+from hpcmodels.protocol.settings import with_overrides
 
 SIZES = {
     "benchmark": {"study.economies": ["fund", "one_sided", "first_best"]},
@@ -25,7 +25,7 @@ SIZES = {
 class Solved:
     def __init__(self, settings):
         self.settings, self.engine = settings, Engine(Team())
-        self.policies = self.engine.solve(solver.problem(settings))
+        self.policies = self.engine.solve(problem.problem(settings))
 
     def economy(self, name="imd"):
         return Economy(self.settings, name)

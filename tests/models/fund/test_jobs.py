@@ -8,7 +8,7 @@ import hpcmodels.api as api
 from hpcmodels.errors import InputError
 from hpcmodels.models.fund import plain
 from hpcmodels.models.fund.economy import Economy
-from hpcmodels.workflow.job import load_job
+from hpcmodels.workflow.jobs.job import load_job
 from support import ROOT, hpcmodels, sets, the_error
 
 ARELLANO = ROOT / "jobs" / "arellano_2008.toml"

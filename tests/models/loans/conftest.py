@@ -3,13 +3,13 @@ from types import SimpleNamespace
 import pandas as pd
 import pytest
 
-from hpcmodels.models.engine import Engine
-from hpcmodels.models.loans import solver
 from hpcmodels.models.loans.economy import Economy
-from hpcmodels.models.loans.parameters import Settings
-from hpcmodels.models.loans.simulation import population
-from hpcmodels.models.settings import with_overrides
+from hpcmodels.models.loans.settings import Settings
+from hpcmodels.models.loans.simulation.lives import population
+from hpcmodels.models.loans.solver import backward
 from hpcmodels.parallel.team import Team
+from hpcmodels.protocol.engine import Engine
+from hpcmodels.protocol.settings import with_overrides
 
 
 @pytest.fixture(scope="session")
@@ -20,7 +20,7 @@ def solved():
         changes = {"grid.debt": 5} | {key.replace("__", "."): v for key, v in overrides.items()}
         settings, engine = with_overrides(Settings(), changes), Engine(Team())
         economy = Economy(settings)
-        policies = engine.solve(solver.problem(economy))
+        policies = engine.solve(backward.problem(economy))
 
         def simulate():
             """The statistics, and the panel as a person-year table."""

@@ -7,8 +7,8 @@ import pytest
 
 from hpcmodels.models.loans.budget import margin_at, means_of, settle
 from hpcmodels.models.loans.contracts import Contract, built_in_contracts
-from hpcmodels.models.loans.parameters import Parameters, Policy
 from hpcmodels.models.loans.schedules import make_budget, retiree_cash
+from hpcmodels.models.loans.settings import Parameters, Policy
 
 UNIT, P, R = 40_000, 48571 / 50929, 1.0184
 POVERTY = 12_320.10

@@ -2,13 +2,13 @@ from types import SimpleNamespace
 
 import pytest
 
-from hpcmodels.models.engine import Engine
-from hpcmodels.models.scarring import solver
 from hpcmodels.models.scarring.economy import economies
-from hpcmodels.models.scarring.parameters import Settings
-from hpcmodels.models.scarring.policies import open_policy
-from hpcmodels.models.settings import with_overrides
+from hpcmodels.models.scarring.settings import Settings
+from hpcmodels.models.scarring.solver import backward
+from hpcmodels.models.scarring.solver.policies import open_policy
 from hpcmodels.parallel.team import Team
+from hpcmodels.protocol.engine import Engine
+from hpcmodels.protocol.settings import with_overrides
 
 ONE_CASE = {"study.educations": ["low"], "study.variants": ["baseline"], "grid.deltas": [0.05]}
 
@@ -30,7 +30,7 @@ def solved(configured):
 
     def solve(**overrides):
         settings, engine = configured(**overrides), Engine(Team())
-        economy, arrays = economies(settings)[0], engine.solve(solver.problem(settings))
+        economy, arrays = economies(settings)[0], engine.solve(backward.problem(settings))
         policy = open_policy(economy, arrays, engine.team)
         return SimpleNamespace(
             settings=settings, engine=engine, economy=economy, arrays=arrays, policy=policy

@@ -5,7 +5,7 @@ from hpcmodels import api
 from hpcmodels.models.scarring.beliefs import Experience
 from hpcmodels.models.scarring.calibration import age
 from hpcmodels.models.scarring.economy import Economy, economies
-from hpcmodels.models.scarring.parameters import Settings
+from hpcmodels.models.scarring.settings import Settings
 
 
 def test_chances_add_up_and_incomes_are_those_of_the_authors_program():

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from hpcmodels.io.layout import Layout, Memory, Variable
-from hpcmodels.io.store import store_class
+from hpcmodels.io.stores.layout import Layout, Memory, Variable
+from hpcmodels.io.stores.store import store_class
 from hpcmodels.parallel.team import assemble, no_progress
-from hpcmodels.solve.independent import IndependentUnits
+from hpcmodels.solve.drivers.independent import IndependentUnits
 
 pytestmark = pytest.mark.mpi(min_size=2)
 

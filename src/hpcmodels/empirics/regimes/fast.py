@@ -10,6 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hpcmodels.compiled.arrays import Array
+from hpcmodels.compiled.jit import inline, kernel
+from hpcmodels.compiled.vector_math import bits_of, exp, float_of
 from hpcmodels.empirics.regimes.plain import (
     LEAST_DENSITY,
     LEAST_WEIGHT,
@@ -18,8 +21,6 @@ from hpcmodels.empirics.regimes.plain import (
     TOLERANCE,
     Panel,
 )
-from hpcmodels.parallel.jit import Array, inline, kernel
-from hpcmodels.parallel.vector_math import bits_of, exp, float_of
 
 LANES = 32
 _MOST = 8  # regimes

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import scipy.optimize
 
+from hpcmodels.compiled.arrays import Array
 from hpcmodels.empirics.options import RegimeOptions
 from hpcmodels.empirics.regimes.plain import (
     MOST_PERSISTENCE,
@@ -13,7 +14,6 @@ from hpcmodels.empirics.regimes.plain import (
     hamilton_filter,
     log_likelihood,
 )
-from hpcmodels.parallel.jit import Array
 
 LEAST_FREE_CHANCE = 1e-4
 

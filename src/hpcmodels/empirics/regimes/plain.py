@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcmodels.parallel.jit import Array
+from hpcmodels.compiled.arrays import Array
 
 MOST_PERSISTENCE = 0.99
 TOLERANCE, MOST_STEPS = 1e-8, 2000

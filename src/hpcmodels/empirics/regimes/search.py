@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hpcmodels.compiled.arrays import Array
 from hpcmodels.empirics.options import RegimeOptions
 from hpcmodels.empirics.regimes.fast import climb
 from hpcmodels.empirics.regimes.plain import MOST_STEPS, Estimate, Panel
-from hpcmodels.parallel.jit import Array
 from hpcmodels.parallel.team import Team
 
 BATCH = 2500  # starts in one task

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hpcmodels.compiled.arrays import Array
 from hpcmodels.empirics.macro import COUNTRY, Accounts
 from hpcmodels.empirics.options import ProductivityOptions, RegimeOptions
 from hpcmodels.empirics.productivity import detrended_productivity
@@ -14,10 +15,9 @@ from hpcmodels.empirics.regimes.inference import standard_errors
 from hpcmodels.empirics.regimes.plain import MOST_PERSISTENCE, Estimate, Panel, smooth
 from hpcmodels.empirics.regimes.search import Optimum
 from hpcmodels.errors import InputError, note
-from hpcmodels.io.table import Name, Table
-from hpcmodels.io.table_dates import period_name
-from hpcmodels.io.tables import Source, read_table, read_tables
-from hpcmodels.parallel.jit import Array
+from hpcmodels.io.tables.dates import period_name
+from hpcmodels.io.tables.reader import Source, read_table, read_tables
+from hpcmodels.io.tables.table import Name, Table
 
 MOST_OBSERVATIONS = 100_000
 _UNIT, _TIME = (*COUNTRY, "unit", "id"), (*DATE, "year")

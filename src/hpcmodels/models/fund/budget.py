@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcmodels.models.fund.parameters import Parameters
-from hpcmodels.parallel.jit import Array, at, inline, kernel
+from hpcmodels.compiled.arrays import Array
+from hpcmodels.compiled.jit import at, inline, kernel
+from hpcmodels.models.fund.settings import Parameters
 
 TABLE_POINTS = 1024
 _MOST_GIVEN_UP = 0.9  # of full-time output, at the foot of the table

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hpcmodels.compiled.arrays import Array
+from hpcmodels.compiled.jit import inline
 from hpcmodels.errors import InputError
 from hpcmodels.models.fund.budget import Budget, make_budget, utility_and_consumption
-from hpcmodels.models.fund.parameters import Matrix, Productivity, Settings
+from hpcmodels.models.fund.settings import Matrix, Productivity, Settings
 from hpcmodels.models.fund.variants import VARIANTS
-from hpcmodels.parallel.jit import Array, inline
-from hpcmodels.solve import markov
+from hpcmodels.solve import chains
 
 
 class Shocks(NamedTuple):
@@ -39,19 +40,19 @@ def _normalised(matrix: Matrix) -> Array:
     return np.asarray(rows / rows.sum(axis=1, keepdims=True))
 
 
-def productivity_chain(section: Productivity) -> markov.Chain:
+def productivity_chain(section: Productivity) -> chains.Chain:
     """The levels θ and their transitions."""
     if section.levels:
-        return markov.Chain(np.array(section.levels, float), _normalised(section.transitions))
+        return chains.Chain(np.array(section.levels, float), _normalised(section.transitions))
     if section.process == "regimes":
         by_regime = section.means, section.persistence, section.shock_sds
         means, persistence, sds = (np.array(values, float) for values in by_regime)
-        regimes = markov.Regimes(means, persistence, sds, _normalised(section.transitions))
-        chain = markov.discretise(regimes, section.nodes, section.sd_over_mean)
-        return chain._replace(nodes=markov.productivity_levels(chain.nodes))
+        regimes = chains.Regimes(means, persistence, sds, _normalised(section.transitions))
+        chain = chains.discretise(regimes, section.nodes, section.sd_over_mean)
+        return chain._replace(nodes=chains.productivity_levels(chain.nodes))
     ar1 = section.nodes, section.ar1_persistence, section.ar1_sd
     tauchen = section.process == "tauchen"
-    chain = markov.tauchen(*ar1, section.width) if tauchen else markov.rouwenhorst(*ar1)
+    chain = chains.tauchen(*ar1, section.width) if tauchen else chains.rouwenhorst(*ar1)
     return chain._replace(nodes=np.exp(chain.nodes))
 
 
@@ -115,7 +116,7 @@ class Economy:
         if p.penalty == "quadratic":
             loss = p.loss_linear * levels + p.loss_quadratic * levels**2
             return np.asarray(levels - np.maximum(0, loss))
-        weights = markov.stationary(self.shocks.transitions) if p.penalty == "ceiling" else None
+        weights = chains.stationary(self.shocks.transitions) if p.penalty == "ceiling" else None
         return np.asarray(np.minimum(levels, p.default_ceiling * np.average(levels, 0, weights)))
 
     @functools.cached_property

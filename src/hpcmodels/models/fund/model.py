@@ -1,9 +1,11 @@
 """The sovereign-debt model, as the workflow sees it."""
 
-from hpcmodels.models.estimation.stages import with_estimation
-from hpcmodels.models.fund import data_stages, figures, solver, studies
-from hpcmodels.models.fund.parameters import Settings
-from hpcmodels.models.protocol import Model, Study
+from hpcmodels.models.fund.figures import chapters
+from hpcmodels.models.fund.settings import Settings
+from hpcmodels.models.fund.solver import problem
+from hpcmodels.models.fund.studies import data_stages, stages
+from hpcmodels.protocol.model import Model, Study
+from hpcmodels.smm.stages.estimable import with_estimation
 
 _SIMULATION = tuple(
     f"simulation.{key}"
@@ -14,20 +16,20 @@ _MODEL = Model(
     name="fund",
     title="Sovereign default against a Financial Stability Fund",
     settings=Settings,
-    problem=solver.problem,
+    problem=problem.problem,
     solve_reads=("parameters", "productivity", "grid", "solver", "study"),
     studies={
         **data_stages.STUDIES,
         "simulate": Study(
-            studies.simulate,
+            stages.simulate,
             ("simulation", "paths", "onset", "observed", "estimation.targets"),
             "summary",
         ),
-        "compare": Study(studies.compare, ("welfare",), "economies", needs=("simulate",)),
-        "verify": Study(studies.verify, (*_SIMULATION, "verify", "welfare.debt"), "accuracy"),
+        "compare": Study(stages.compare, ("welfare",), "economies", needs=("simulate",)),
+        "verify": Study(stages.verify, (*_SIMULATION, "verify", "welfare.debt"), "accuracy"),
     },
-    report=figures.chapters,
-    warm_up=studies.warm_up,
+    report=chapters.chapters,
+    warm_up=stages.warm_up,
     stages=("solve", "simulate", "compare"),
 )
-MODEL = with_estimation(_MODEL, studies.measure, _SIMULATION)
+MODEL = with_estimation(_MODEL, stages.measure, _SIMULATION)

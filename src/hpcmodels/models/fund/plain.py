@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp, softmax
 
+from hpcmodels.compiled.arrays import Array
 from hpcmodels.models.fund.budget import labour_given_resources, leisure_utility
-from hpcmodels.models.fund.contract import static_allocation
 from hpcmodels.models.fund.economy import Economy
-from hpcmodels.models.fund.effort import LEAST_EFFORT, MOST_EFFORT
-from hpcmodels.parallel.jit import Array
+from hpcmodels.models.fund.solver.contract import static_allocation
+from hpcmodels.models.fund.solver.effort import LEAST_EFFORT, MOST_EFFORT
 
 _RUIN = -1e30
 

@@ -12,10 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hpcmodels.compiled.arrays import Array
+from hpcmodels.compiled.jit import at, inline
+from hpcmodels.compiled.simd import any_lane, where
+from hpcmodels.compiled.vector_math import power
 from hpcmodels.models.loans.calibration import CASH_FLOOR
-from hpcmodels.parallel.jit import Array, at, inline
-from hpcmodels.parallel.simd import any_lane, where
-from hpcmodels.parallel.vector_math import power
 from hpcmodels.solve.grids import Axis, cell_of
 
 SEGMENT = np.dtype(

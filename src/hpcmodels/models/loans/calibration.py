@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from hpcmodels.io.layout import Array
+from hpcmodels.compiled.arrays import Array
 
 UNIT = 40_000.0  # dollars in one unit of the model's money
 PRICES_2004 = 48571 / 50929

@@ -8,7 +8,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from hpcmodels.models.settings import Section
+from hpcmodels.protocol.settings import Section
 
 Dollars = Annotated[float, Field(ge=0, le=1e8)]
 Year = Annotated[int, Field(ge=1, le=43)]

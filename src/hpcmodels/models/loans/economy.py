@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcmodels.io.layout import Array
+from hpcmodels.compiled.arrays import Array
 from hpcmodels.models.loans import calibration as given
 from hpcmodels.models.loans.budget import Budget
 from hpcmodels.models.loans.calibration import ALL_AGES, RETIRED_AGES, UNIT, WORKING_AGES
 from hpcmodels.models.loans.contracts import Contract
-from hpcmodels.models.loans.parameters import Settings
 from hpcmodels.models.loans.schedules import debt_interest, lowest_debt, make_budget
-from hpcmodels.solve.envelope import Aggregator
+from hpcmodels.models.loans.settings import Settings
 from hpcmodels.solve.grids import Axis, make_axis, power_grid, two_sided_grid
+from hpcmodels.solve.saving.recursive_envelope import Aggregator
 
 REGIMES = (2004, 2005)  # the rules before and after the reform
 TYPES = {"nonborrower": False, "borrower": True}

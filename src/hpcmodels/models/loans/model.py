@@ -1,10 +1,12 @@
 """The loan model, as the workflow sees it."""
 
-from hpcmodels.models.estimation.stages import with_estimation
-from hpcmodels.models.loans import comparison, contract_figures, figures, optimal, solver, studies
 from hpcmodels.models.loans.economy import Economy
-from hpcmodels.models.loans.parameters import Settings
-from hpcmodels.models.protocol import Model, Reads, Study
+from hpcmodels.models.loans.figures import chapters, contract_figures
+from hpcmodels.models.loans.settings import Settings
+from hpcmodels.models.loans.solver import backward
+from hpcmodels.models.loans.studies import comparison, optimal, stages
+from hpcmodels.protocol.model import Model, Reads, Study
+from hpcmodels.smm.stages.estimable import with_estimation
 
 _SIMULATION = (
     "simulation.people",
@@ -32,14 +34,14 @@ _MODEL = Model(
     name="loans",
     title="Income-contingent student loans",
     settings=Settings,
-    problem=lambda settings: solver.problem(Economy(settings)),
+    problem=lambda settings: backward.problem(Economy(settings)),
     solve_reads=("parameters", "grid", "policy", _contracts_in_force, "population.demographics"),
     solve_ignores=("parameters.hours_noise",),
     studies={
         "simulate": Study(
-            studies.simulate, (*_SIMULATION, "simulation.panel", "estimation.targets"), "moments"
+            stages.simulate, (*_SIMULATION, "simulation.panel", "estimation.targets"), "moments"
         ),
-        "verify": Study(studies.verify, (*_SIMULATION, "verify"), "accuracy"),
+        "verify": Study(stages.verify, (*_SIMULATION, "verify"), "accuracy"),
         "compare": Study(
             comparison.compare,
             (*_WELFARE, "compare.contracts", "contracts"),
@@ -57,9 +59,9 @@ _MODEL = Model(
         ),
     },
     report=lambda settings, policies, tables: [
-        *figures.chapters(settings, policies, tables),
+        *chapters.chapters(settings, policies, tables),
         *contract_figures.chapters(settings, tables),
     ],
-    warm_up=studies.warm_up,
+    warm_up=stages.warm_up,
 )
-MODEL = with_estimation(_MODEL, studies.measure, _SIMULATION)
+MODEL = with_estimation(_MODEL, stages.measure, _SIMULATION)

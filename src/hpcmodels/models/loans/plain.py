@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcmodels.io.layout import Array, Arrays
+from hpcmodels.compiled.arrays import Array
+from hpcmodels.compiled.jit import inline, kernel
+from hpcmodels.io.stores.layout import Arrays
 from hpcmodels.models.loans.budget import Budget, means_of, settle
 from hpcmodels.models.loans.calibration import MOST_HOURS, RETIRED_AGES, UNIT, VALUE_FLOOR
 from hpcmodels.models.loans.economy import Economy
-from hpcmodels.models.loans.policies import stored
-from hpcmodels.parallel.jit import inline, kernel
+from hpcmodels.models.loans.solver.policies import stored
 from hpcmodels.solve.shocks import gauss_hermite
 
 _HOURS_STEP, _SAVING_STEPS, _ZOOMS = 0.01, 24, 5

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcmodels.io.layout import Array
+from hpcmodels.compiled.arrays import Array
 from hpcmodels.models.loans.budget import SEGMENT, Budget
 from hpcmodels.models.loans.calibration import PRICES_2004, UNIT
 from hpcmodels.models.loans.contracts import Contract, annuity_share
-from hpcmodels.models.loans.parameters import Parameters, Policy
+from hpcmodels.models.loans.settings import Parameters, Policy
 from hpcmodels.solve.grids import make_axis
 
 TAX_RATES = (0.0, 0.17, 0.30, 0.42, 0.47)

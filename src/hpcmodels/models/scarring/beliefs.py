@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcmodels.parallel.jit import Array
+from hpcmodels.compiled.arrays import Array
 
 
 class Beliefs(NamedTuple):

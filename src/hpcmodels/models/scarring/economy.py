@@ -4,16 +4,10 @@ import math
 
 import numpy as np
 
+from hpcmodels.compiled.arrays import Array
 from hpcmodels.errors import InputError
 from hpcmodels.models.scarring import calibration as fixed
-from hpcmodels.models.scarring.parameters import (
-    Education,
-    EducationName,
-    Grid,
-    Parameters,
-    Settings,
-)
-from hpcmodels.parallel.jit import Array
+from hpcmodels.models.scarring.settings import Education, EducationName, Grid, Parameters, Settings
 from hpcmodels.solve.banded import normal_cells
 
 

@@ -1,9 +1,12 @@
 """The scarring model, as the workflow sees it."""
 
-from hpcmodels.models.estimation.stages import with_estimation
-from hpcmodels.models.protocol import Model, Study
-from hpcmodels.models.scarring import figures, moments, solver, studies
-from hpcmodels.models.scarring.parameters import Settings
+from hpcmodels.models.scarring.figures import chapters
+from hpcmodels.models.scarring.moments import definitions
+from hpcmodels.models.scarring.settings import Settings
+from hpcmodels.models.scarring.solver import backward
+from hpcmodels.models.scarring.studies import stages
+from hpcmodels.protocol.model import Model, Study
+from hpcmodels.smm.stages.estimable import with_estimation
 
 # Policies are solved for perceived rates, so the true ones matter only to the simulation.
 _TRUE_RATES = ("parameters.low.job_destruction", "parameters.high.job_destruction")
@@ -13,18 +16,18 @@ _MODEL = Model(
     name="scarring",
     title="Scarred consumption",
     settings=Settings,
-    problem=solver.problem,
+    problem=backward.problem,
     solve_reads=("parameters", "grid", "study.educations", "study.variants"),
     solve_ignores=_TRUE_RATES,
     studies={
         "simulate": Study(
-            studies.simulate,
+            stages.simulate,
             ("simulation", "study.lambdas", *_TRUE_RATES, "estimation.targets"),
             "regressions",
         ),
-        "verify": Study(studies.verify, (*_SIMULATION, "study.lambdas", "verify"), "accuracy"),
+        "verify": Study(stages.verify, (*_SIMULATION, "study.lambdas", "verify"), "accuracy"),
     },
-    report=figures.chapters,
-    warm_up=studies.warm_up,
+    report=chapters.chapters,
+    warm_up=stages.warm_up,
 )
-MODEL = with_estimation(_MODEL, moments.measure, _SIMULATION)
+MODEL = with_estimation(_MODEL, definitions.measure, _SIMULATION)

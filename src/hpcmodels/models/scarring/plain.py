@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hpcmodels.compiled.arrays import Array
 from hpcmodels.models.scarring import calibration as fixed
 from hpcmodels.models.scarring.economy import Economy
-from hpcmodels.parallel.jit import Array
 from hpcmodels.solve.grids import brackets
 
 Values = dict[int, Array]  # by state

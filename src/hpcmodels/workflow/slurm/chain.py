@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hpcmodels.errors import InputError
-from hpcmodels.models.settings import suggestion
 from hpcmodels.parallel.team import Team
-from hpcmodels.solve.independent import IndependentUnits
-from hpcmodels.workflow import pieces
-from hpcmodels.workflow.division import Division
-from hpcmodels.workflow.job import stage_command, stages_of
-from hpcmodels.workflow.plan import Plan
+from hpcmodels.protocol.settings import suggestion
+from hpcmodels.solve.drivers.independent import IndependentUnits
+from hpcmodels.workflow.arrays import pieces
+from hpcmodels.workflow.arrays.division import Division
+from hpcmodels.workflow.jobs.job import stage_command, stages_of
+from hpcmodels.workflow.runs.plan import Plan
 from hpcmodels.workflow.slurm import ledger
 from hpcmodels.workflow.slurm.profile import Profile, Resources
 from hpcmodels.workflow.slurm.scheduler import job_name

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from hpcmodels.io import files
-from hpcmodels.workflow.division import Division
-from hpcmodels.workflow.folder import RunFolder
-from hpcmodels.workflow.plan import Plan
+from hpcmodels.workflow.arrays.division import Division
+from hpcmodels.workflow.runs.folder import RunFolder
+from hpcmodels.workflow.runs.plan import Plan
 
 JOB = "slurm/job.toml"
 LOGS = "slurm/logs"

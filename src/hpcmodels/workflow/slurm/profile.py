@@ -10,10 +10,10 @@ from pydantic import Field, field_validator
 
 from hpcmodels.errors import InputError
 from hpcmodels.io.text import read_toml
-from hpcmodels.models.settings import Section, suggestion
 from hpcmodels.parallel.launcher import MOST_THREADS
-from hpcmodels.workflow.division import MOST_TASKS
-from hpcmodels.workflow.explain import explain
+from hpcmodels.protocol.settings import Section, suggestion
+from hpcmodels.workflow.arrays.division import MOST_TASKS
+from hpcmodels.workflow.jobs.explain import explain
 
 _BUILT_IN = Path(__file__).parents[2] / "hpc"
 _MOST_BYTES = 100_000

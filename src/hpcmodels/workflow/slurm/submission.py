@@ -10,10 +10,11 @@ import tomli_w
 
 from hpcmodels.errors import HpcmodelsError, InputError
 from hpcmodels.io import files
-from hpcmodels.workflow import pieces, stores
-from hpcmodels.workflow.job import stages_of
-from hpcmodels.workflow.plan import Plan
-from hpcmodels.workflow.progress import Display
+from hpcmodels.workflow.arrays import pieces
+from hpcmodels.workflow.jobs.job import stages_of
+from hpcmodels.workflow.runs import stores
+from hpcmodels.workflow.runs.plan import Plan
+from hpcmodels.workflow.runs.progress import Display
 from hpcmodels.workflow.slurm import ledger, scheduler
 from hpcmodels.workflow.slurm.chain import Step, script_of, steps_of
 from hpcmodels.workflow.slurm.profile import Profile, load_profile

@@ -1,0 +1,1 @@
+"""numba options, the cache of compiled kernels, and vector arithmetic. Private."""

@@ -1,0 +1,44 @@
+"""A run's stored panel as a table with one row for each person and period."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from hpcmodels.errors import InputError
+from hpcmodels.io.files import format_bytes
+from hpcmodels.io.stores.layout import Layout
+from hpcmodels.protocol.settings import suggestion
+from hpcmodels.workflow.runs.plan import Plan
+
+MOST_BYTES = 5_000_000_000
+
+
+def panel_table(plan: Plan, columns: Sequence[str]) -> pd.DataFrame:
+    """All the recorded variables, or some. Periods in which none has a value are not rows."""
+    store = plan.store("simulate", "panel", Layout({}, {}, {}), published=True)
+    record = plan.folder.record("simulate") or {}
+    if not (plan.is_fresh("simulate") and store.path.name in record.get("stores", ())):
+        raise InputError(
+            f"{plan.folder.path} holds no panel for this job. Simulate with "
+            "--set simulation.panel=true, and then name the run folder."
+        )
+    with store.to_xarray() as stored:
+        for name in (name for name in columns if name not in (*stored, *stored.dims)):
+            raise InputError(f'the panel has no "{name}". {suggestion(name, stored)}')
+        names = [name for name in columns or stored if name not in stored.dims] or list(stored)
+        if (size := stored[names].nbytes) > MOST_BYTES:
+            raise InputError(
+                f"the panel takes {format_bytes(size)}; the limit for one table is "
+                f"{format_bytes(MOST_BYTES)}. Choose fewer columns, or simulate fewer people."
+            )
+        seen = np.zeros(stored[names[0]].shape, bool)
+        for name in names:
+            seen |= ~np.isnan(stored[name].compute().values)
+        places = zip(stored[names[0]].dims, np.nonzero(seen), strict=True)
+        table = {dimension: stored[dimension].values[index] for dimension, index in places}
+        for name in names:
+            values = stored[name].compute().values[seen]
+            whole = ((values == np.floor(values)) & (np.abs(values) < 2**31)).all()
+            table[name] = values.astype(np.int32) if whole else values
+    return pd.DataFrame(table, copy=False)

@@ -1,0 +1,1 @@
+"""Chunked, labelled arrays on disk, as zarr or HDF5."""

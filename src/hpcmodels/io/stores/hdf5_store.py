@@ -1,0 +1,97 @@
+"""A store as HDF5: one file for each unit, joined by virtual datasets in `index.h5`.
+
+An open writer locks other processes out of a file, so units never share one. Uncompressed chunks
+are contiguous datasets, which can be mapped.
+"""
+
+import io
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from hpcmodels.compiled.arrays import Array
+from hpcmodels.io.files import write_bytes
+from hpcmodels.io.stores.layout import Chunk
+from hpcmodels.io.stores.store import Store, fill_value, memory_map
+
+INDEX = "index.h5"
+# How netCDF-4 marks a dimension that has no labels.
+_UNLABELLED = "This is a netCDF dimension but not a netCDF variable."
+
+
+def _dataset(chunk: Chunk) -> str:
+    return ".".join(map(str, chunk))
+
+
+class Hdf5Store(Store):
+    suffix = ".hdf5"
+
+    def _file_of(self, unit: str, chunk: Chunk) -> str:
+        return f"{unit}.h5"
+
+    def _write_chunks(self, unit: str, chunks: Mapping[Chunk, Array]) -> list[str]:
+        options = (
+            {"compression": "gzip", "compression_opts": 1, "shuffle": True} if self.compress else {}
+        )
+        # Built in memory: the library cannot close a file cleanly once the disk is full.
+        image = io.BytesIO()
+        with h5py.File(image, "w", alignment_threshold=1, alignment_interval=64) as file:
+            for chunk, array in chunks.items():
+                file.create_dataset(_dataset(chunk), data=array, **options)
+        name = self._file_of(unit, next(iter(chunks)))
+        write_bytes(self.path / name, image.getbuffer())
+        return [name]
+
+    def _read(self, path: Path, chunk: Chunk) -> Array:
+        with h5py.File(path, "r", locking=False) as file:
+            dataset = file[_dataset(chunk)]
+            if self.compress:
+                return np.asarray(dataset)
+            return memory_map(path, dataset.dtype, dataset.shape, dataset.id.get_offset())
+
+    def _virtual(self, name: str) -> Any:
+        variable = self.layout.variables[name]
+        virtual = h5py.VirtualLayout(self.layout.shape(name), variable.dtype)
+        virtual.dcpl.set_obj_track_times(False)  # so that equal stores are equal files
+        for chunk, unit in self._unit_of.items():
+            if chunk[0] == name:
+                region, shape = self.layout.region(chunk), self.layout.chunk_shape(name)
+                source = h5py.VirtualSource(self._file_of(unit, chunk), _dataset(chunk), shape)
+                virtual[region] = source[tuple(slice(part.stop - part.start) for part in region)]
+        return virtual
+
+    def _write_index(self) -> list[str]:
+        layout, image = self.layout, io.BytesIO()
+        with h5py.File(image, "w") as file:
+            for name, coordinate in layout.coordinates.items():
+                values = coordinate.values
+                file[name] = (
+                    values.astype(h5py.string_dtype()) if values.dtype.kind == "U" else values
+                )
+            for dim, size in layout.sizes.items():
+                if dim in layout.coordinates:
+                    file[dim].make_scale(dim)
+                else:
+                    file.create_dataset(dim, (size,), "f4").make_scale(f"{_UNLABELLED}{size:10}")
+            for name, variable in layout.variables.items():
+                fill = fill_value(variable.dtype)
+                file.create_virtual_dataset(name, self._virtual(name), fillvalue=fill)
+                file[name].attrs["long_name"] = variable.description
+            extra = {name: c.dims for name, c in layout.coordinates.items() if c.dims != (name,)}
+            for name, dims in (
+                extra | {name: v.dims for name, v in layout.variables.items()}
+            ).items():
+                for axis, dim in enumerate(dims):
+                    file[name].dims[axis].attach_scale(file[dim])
+            if extra:
+                file.attrs["coordinates"] = " ".join(extra)
+        write_bytes(self.path / INDEX, image.getbuffer())
+        return [INDEX]
+
+    def to_xarray(self) -> Any:
+        import xarray
+
+        return xarray.open_dataset(self.path / INDEX, engine="h5netcdf")

@@ -1,0 +1,1 @@
+"""The statistics that are measured on a simulation."""

@@ -1,0 +1,1 @@
+"""Simulated countries, from the stored policies."""

@@ -1,0 +1,117 @@
+"""The stages that turn raw files into settings: the productivity process, and the data moments."""
+
+import functools
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hpcmodels.empirics import figures
+from hpcmodels.empirics.cycle import business_cycle
+from hpcmodels.empirics.macro import Accounts
+from hpcmodels.empirics.options import CycleOptions, ProductivityOptions
+from hpcmodels.empirics.regimes.process import NOT_ADMISSIBLE, estimate_regimes, start_tasks
+from hpcmodels.empirics.regimes.tables import series_from
+from hpcmodels.errors import InputError
+from hpcmodels.models.fund.settings import Settings
+from hpcmodels.protocol.engine import Engine, Tables
+from hpcmodels.protocol.model import Findings, Study
+from hpcmodels.report.content import Chapter, Plot, Table
+
+_ONSET_YEARS = [2009, 2010]
+
+
+def _files(settings: Settings) -> list[Path]:
+    if not settings.data.files:
+        raise InputError('this stage reads raw files. Name them, as in: data.files = ["ameco"]')
+    return list(map(Path, settings.data.files))
+
+
+def _series(settings: Settings) -> pd.DataFrame:
+    return series_from(_files(settings), settings.data.column, settings.data, settings.regimes)
+
+
+def _read_once(read: Callable[[], Tables], engine: Engine) -> Tables:
+    """Rank 0 alone reads the files, and so gives each note on them once."""
+    columns = engine.team.by_leader(lambda: {n: t.to_dict("list") for n, t in read().items()})
+    return {name: pd.DataFrame(table) for name, table in columns.items()}
+
+
+def _regimes(settings: Settings, _: None, engine: Engine) -> Findings:
+    options = settings.regimes
+    series = _read_once(lambda: {"series": _series(settings)}, engine)["series"]
+    estimate, tables = estimate_regimes(
+        series, options, engine, nodes=settings.productivity.nodes, rescale=options.rescale
+    )
+    if estimate is None:
+        advice = "See tables/optima.csv, and try fewer regimes.regimes or more regimes.starts."
+        return Findings(tables, f"{NOT_ADMISSIBLE} {advice}")
+    keys = ("means", "persistence", "shock_sds", "transitions")
+    found = {f"productivity.{key}": getattr(estimate, key).tolist() for key in keys}
+    if options.rescale:
+        found["productivity.sd_over_mean"] = float(series["value"].std() / series["value"].mean())
+    return Findings(tables, overrides=found)
+
+
+def _cycle(settings: Settings, _: None, engine: Engine) -> Findings:
+    data, estimation = settings.data, settings.estimation
+    countries = [*data.countries, data.safe_country]
+    tables = _read_once(lambda: business_cycle(Accounts(_files(settings), countries), data), engine)
+    moments, series = dict(tables["moments"].itertuples(index=False)), tables["series"]
+    onset = series.loc[series["year"].isin(_ONSET_YEARS), list(settings.onset.model_dump())]
+    found: dict[str, Any] = {"observed": moments}
+    found |= {f"onset.{name}": mean for name, mean in onset.mean().dropna().items()}
+    warnings = []
+    if missing := [name for name in onset if f"onset.{name}" not in found]:
+        warnings.append(
+            f"the files have no {', '.join(missing)} for 2009-10, so crisis_onset shows the "
+            "job's [onset] figures for them."
+        )
+    if estimation.targets is None:
+        names = [name for name in estimation.DATA if name in moments]
+        found["estimation.targets"] = {"moment": names, "value": [moments[n] for n in names]}
+    renamed = {f"data_{name}": table for name, table in tables.items()}
+    return Findings(renamed, overrides=found, warnings=warnings)
+
+
+def _reads(keys: Iterable[str]) -> tuple[str, ...]:
+    """The files' content counts, and their place does not."""
+    return tuple(f"data.{key}" for key in ("checksum", *keys))
+
+
+STUDIES = {
+    "regimes": Study(
+        _regimes,
+        (*_reads([*ProductivityOptions.model_fields, "column"]), "regimes", "productivity.nodes"),
+        "regime_estimates",
+        uses_policies=False,
+        provides=True,
+        tasks=lambda settings: start_tasks(_series(settings), settings.regimes),
+        implied=lambda settings: bool(settings.data.files),
+    ),
+    "cycle": Study(
+        _cycle,
+        (*_reads(CycleOptions.model_fields), "estimation.targets"),
+        "data_moments",
+        uses_policies=False,
+        provides=True,
+    ),
+}
+
+
+def chapters(tables: Tables) -> list[Chapter]:
+    exhibits: list[Plot | Table] = []
+    for name, caption in {
+        "regime_estimates": "The productivity process: the best admissible estimate.",
+        "process_moments": "Log productivity in the sample, the process and its finite chain.",
+        "data_country_moments": "Each country's statistics, whose means are the data below.",
+    }.items():
+        if name in tables:
+            exhibits.append(Table(name, caption, tables[name].round(4)))
+    if "probabilities" in tables:
+        smoothed = tables["probabilities"]
+        draw = functools.partial(figures.probabilities, smoothed)
+        size = figures.size(smoothed["country"].nunique())
+        exhibits.append(Plot("probabilities", "The chance of each regime, by year.", draw, size))
+    return [Chapter("Data", "What the job's raw files give.", exhibits)] if exhibits else []

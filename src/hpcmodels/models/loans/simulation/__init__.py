@@ -1,0 +1,1 @@
+"""Simulated lives, from the stored policies."""

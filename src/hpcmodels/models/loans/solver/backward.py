@@ -1,0 +1,331 @@
+"""The two-stage solver: at each age, first the saving stage F, then hours and the value V.
+
+A row of the work is one regime and one node of productivity, for both types of people.
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcmodels.compiled.arrays import Array
+from hpcmodels.compiled.jit import at, inline, kernel
+from hpcmodels.compiled.lanes import span
+from hpcmodels.compiled.simd import WIDTH, any_lane, highest, lane_numbers, where
+from hpcmodels.compiled.vector_math import power, raise_all
+from hpcmodels.errors import InputError
+from hpcmodels.models.loans.budget import Means, means_of, settle
+from hpcmodels.models.loans.calibration import MOST_HOURS, RETIRED_AGES, VALUE_FLOOR, WORKING_AGES
+from hpcmodels.models.loans.economy import Economy, Year
+from hpcmodels.models.loans.solver.hours import (
+    Worker,
+    best_hours,
+    if_feasible,
+    most_maxima,
+    place_after,
+    value_of,
+    within_reach,
+)
+from hpcmodels.models.loans.solver.lookup import Stage, level, make_stage, square_at
+from hpcmodels.models.loans.solver.policies import layout, with_debt_axis
+from hpcmodels.models.loans.solver.retirement import save_for_retirement, solve_retirement
+from hpcmodels.solve.drivers.backward import BackwardInduction, Named
+from hpcmodels.solve.grids import blend, brackets, cell_of
+from hpcmodels.solve.saving.recursive_envelope import (
+    Aggregator,
+    SavingScratch,
+    best_saving,
+    saving_scratch,
+)
+from hpcmodels.solve.shocks import certainty_equivalent, gauss_hermite
+
+# Both costs share one search, unless the extra cost takes more than this share of what is to spend.
+_SHARED_SEARCH = 0.2
+
+
+class Outlook(NamedTuple):
+    """Where this year's productivity and each saving knot lead, on next year's grids."""
+
+    productivity_cells: Array
+    productivity_weights: Array
+    chances: Array
+    risk_aversion: float
+    knots: Array
+    wealth_cells: Array
+    wealth_weights: Array
+
+
+class Shocks(NamedTuple):
+    """This year's wages, and the chance of each wage with the low and then the high cost."""
+
+    wages: Array
+    untaxed_hours: Array
+    chances: Array
+    risk_aversion: float
+
+
+class Scratch(NamedTuple):
+    outcomes: Array  # by shock, then by (wealth, hours)
+    expected: Array
+    worth: Array
+    saving: Array
+    value: Array
+    envelope: SavingScratch
+    found: Array
+    stay: Array  # these four by hours, then by lane
+    next_debt: Array
+    terms: Array
+    total: Array
+
+
+@kernel
+def _saving_stage(
+    following: Array,
+    outlook: Outlook,
+    resources: Array,
+    tastes: Aggregator,
+    scratch: Scratch,
+    value: Array,
+    saving: Array,
+) -> None:
+    """Fill F and its saving rule by (debt, resources, hours), from next year's V."""
+    debts, _, width = value.shape
+    for debt in range(debts):
+        for shock in range(len(outlook.chances)):
+            cell, weight = outlook.productivity_cells[shock], outlook.productivity_weights[shock]
+            low, high, out = (
+                following[cell, debt],
+                following[cell + 1, debt],
+                scratch.outcomes[shock],
+            )
+            for i in range(len(out)):
+                out[i] = max(blend(np.float64(low[i]), np.float64(high[i]), weight), VALUE_FLOOR)
+        certainty_equivalent(
+            scratch.outcomes, outlook.chances, outlook.risk_aversion, scratch.expected
+        )
+        for node in range(width):
+            for knot in range(len(outlook.knots)):
+                index = outlook.wealth_cells[knot] * width + node
+                poorer, richer = at(scratch.expected, index), at(scratch.expected, index + width)
+                worth = blend(poorer, richer, outlook.wealth_weights[knot])
+                scratch.worth[knot] = max(worth, VALUE_FLOOR)
+            best_saving(
+                outlook.knots,
+                scratch.worth,
+                resources,
+                tastes,
+                scratch.envelope,
+                scratch.saving,
+                scratch.value,
+            )
+            for point in range(len(resources)):
+                value[debt, point, node] = scratch.value[point]
+                saving[debt, point, node] = scratch.saving[point]
+
+
+@kernel
+def _fill_ceiling(value: Array, nodes: Array, ceiling: Array) -> None:
+    """The highest F over all allowed hours, which reach past the grid."""
+    reach = (MOST_HOURS - nodes[-2]) / (nodes[-1] - nodes[-2])
+    for debt in range(value.shape[0]):
+        for point in range(value.shape[1]):
+            row = value[debt, point]
+            best = blend(np.float64(row[-2]), np.float64(row[-1]), reach)
+            for node in range(len(row)):
+                best = max(best, row[node])
+            ceiling[debt, point] = best
+
+
+@inline
+def _changing(
+    worker: Worker, year: Year, stage: Stage, found: Array
+) -> tuple[float, float, int, int]:
+    """The value of changing hours at the low and at the high cost, and the range of nodes
+    outside which staying put loses even to the latter."""
+    segment = cell_of(
+        year.budget.incomes, worker.wage * worker.untaxed_hours + worker.means.capital_income
+    )
+    extra = year.high_cost - year.low_cost
+    best, least, segment = best_hours(year.low_cost, segment, worker, year, stage, found)
+    left = best.resources - year.high_cost
+    dear = value_of(best.hours, left, best.next_debt, worker, year, stage)
+    apart = (extra > _SHARED_SEARCH * (best.resources - year.low_cost - year.limit)) & (extra != 0)
+    if any_lane(apart):
+        own, own_least, own_segment = best_hours(
+            year.high_cost, segment, worker, year, stage, found
+        )
+        dear, least, segment = where(
+            apart, (own.value, own_least, own_segment), (dear, least, segment)
+        )
+    first, last = within_reach(least - year.high_cost, segment, worker, year)
+    cheap, dear = max(best.value, VALUE_FLOOR), max(dear, VALUE_FLOOR)
+    return cheap, dear, -highest(0 - first - (first > 0)), highest(last)
+
+
+@inline
+def _staying(
+    first: int, last: int, worker: Worker, year: Year, stage: Stage, scratch: Scratch
+) -> None:
+    """Fill `scratch.stay` with the value of keeping the hours at each of these nodes.
+
+    Two short loops are quicker than one long one: the processor overlaps their rounds.
+    """
+    for node in range(first, last):
+        i = span(node * WIDTH)
+        outcome = settle(worker.wage * at(year.stops, node), worker.means, year.budget)
+        scratch.stay[i] = outcome.cash - at(year.effort, node)
+        scratch.next_debt[i] = outcome.next_debt
+    for node in range(first, last):
+        i = span(node * WIDTH)
+        resources = scratch.stay[i]
+        place = place_after(resources, scratch.next_debt[i], worker, year, stage)
+        value = level(square_at(stage.value, len(year.hours.nodes), node, place, stage), place)
+        scratch.stay[i] = max(if_feasible(value, resources, year), VALUE_FLOOR)
+
+
+@inline
+def _expect(means: Means, shocks: Shocks, year: Year, stage: Stage, scratch: Scratch) -> None:
+    """E V^(1-γ) over the wage and the cost, at each node of last year's hours."""
+    width, exponent, total = len(year.hours.nodes), 1 - shocks.risk_aversion, scratch.total
+    for node in range(width):
+        total[span(node * WIDTH)] = 0.0
+    for shock in range(len(shocks.wages)):
+        worker = Worker(means, shocks.wages[shock], shocks.untaxed_hours[shock], (0, 0.0))
+        cheap, dear, first, last = _changing(worker, year, stage, scratch.found)
+        cheap_term, dear_term = power(cheap, exponent), power(dear, exponent)
+        _staying(first, last, worker, year, stage, scratch)
+        for node in range(first, last):
+            scratch.terms[span(node * WIDTH)] = scratch.stay[span(node * WIDTH)]
+        raise_all(scratch.terms[first * WIDTH : last * WIDTH], exponent)
+        low_chance, high_chance = shocks.chances[2 * shock], shocks.chances[2 * shock + 1]
+        for node in range(width):
+            i, low, high = span(node * WIDTH), cheap_term, dear_term
+            if first <= node < last:
+                stay, term = scratch.stay[i], scratch.terms[i]
+                low, high = where(stay > cheap, term, low), where(stay > dear, term, high)
+            total[i] += low_chance * low + high_chance * high
+
+
+@kernel
+def _hours_stage(
+    wealth: Array,
+    debts: Array,
+    shocks: Shocks,
+    year: Year,
+    stage: Stage,
+    scratch: Scratch,
+    out: Array,
+) -> None:
+    """Fill V by debt and (wealth, last hours). Neighbouring nodes of wealth share the lanes."""
+    width, total = len(year.hours.nodes), scratch.total
+    for debt in range(len(debts)):
+        for start in range(0, len(wealth), WIDTH):
+            points = min(start + lane_numbers(), len(wealth) - 1)
+            _expect(
+                means_of(wealth[points], debts[debt], year.budget), shocks, year, stage, scratch
+            )
+            raise_all(total, 1 / (1 - shocks.risk_aversion))
+            for lane in range(min(WIDTH, len(wealth) - start)):
+                for node in range(width):
+                    out[debt, (start + lane) * width + node] = total[node * WIDTH + lane]
+
+
+class Solver:
+    """The rows of each age, for `BackwardInduction`. `width` is the length of the hours axis."""
+
+    def __init__(self, economy: Economy, width: int | None = None) -> None:
+        self.economy, self._width = economy, width or economy.grid.hours
+        p, grid = economy.parameters, economy.grid
+        steps, self._persistent_chances = gauss_hermite(grid.persistent_nodes, p.sd_persistent)
+        ahead = np.exp(p.persistence * economy.productivity[:, None] + steps)
+        self._ahead = brackets(economy.productivity_axis.nodes, ahead)
+        self._transitory, chances = gauss_hermite(grid.transitory_nodes, p.sd_transitory)
+        self._chances = np.outer(
+            chances, [p.low_cost_probability, 1 - p.low_cost_probability]
+        ).ravel()
+        self._knots = functools.cache(self._locate_knots)
+        self._wealth = functools.cache(economy.wealth)
+        self._debts = functools.cache(economy.debt)
+
+    def _locate_knots(self, age: int) -> tuple[Array, Array, Array]:
+        knots, wealth = self.economy.saving_knots(age)
+        return knots, *brackets(self.economy.wealth(age + 1), wealth)
+
+    def _scratch(self, age: int, year: Year) -> Scratch:
+        grid, knots = self.economy.grid, len(self._knots(age)[0])
+        states = grid.wealth * self._width
+        return Scratch(
+            np.empty((grid.persistent_nodes, states)),
+            np.empty(states),
+            np.empty(knots),
+            np.empty(grid.resources),
+            np.empty(grid.resources),
+            saving_scratch(knots, grid.resources),
+            np.empty(most_maxima(year)),
+            *np.empty((4, WIDTH * self._width)),
+        )
+
+    def save(
+        self, age: int, node: int, following: Array, year: Year, value: Array, saving: Array
+    ) -> None:
+        """The saving stage at one node of productivity, before the last working age."""
+        economy, (cells, weights) = self.economy, self._ahead
+        gamma, tastes = economy.parameters.risk_aversion, economy.aggregator(age)
+        outlook = Outlook(
+            cells[node], weights[node], self._persistent_chances, gamma, *self._knots(age)
+        )
+        following = following.reshape(len(following), len(value), -1)
+        _saving_stage(
+            following,
+            outlook,
+            year.resources.nodes,
+            tastes,
+            self._scratch(age, year),
+            value,
+            saving,
+        )
+
+    def step(self, period: int, row: tuple[int, ...], following: Named, out: Named) -> None:
+        economy, age, (regime, node) = self.economy, WORKING_AGES[period], row
+        for name, borrower in economy.types.items():
+            year = economy.year(age, regime, borrower)
+            best, saving, ceiling = (
+                with_debt_axis(out[f"{name}_{part}"], borrower, axis=0)
+                for part in ("stage_value", "saving", "ceiling")
+            )
+            if age + 1 == RETIRED_AGES[0]:
+                last = save_for_retirement(
+                    economy, age, following["retired_value"][0], year.resources.nodes
+                )
+                saving[:], best[:] = (array[:, None] for array in last)
+            else:
+                self.save(age, node, following[f"{name}_value"][0, regime], year, best, saving)
+            _fill_ceiling(best, year.hours.nodes, ceiling)
+
+            stage, scratch = (
+                make_stage(best[None], saving[None], ceiling[None]),
+                self._scratch(age, year),
+            )
+            wages = np.exp(
+                economy.log_wage(age, borrower) + economy.productivity[node] + self._transitory
+            )
+            untaxed_hours = (wages / year.effort_scale) ** year.frisch
+            shocks = Shocks(wages, untaxed_hours, self._chances, economy.parameters.risk_aversion)
+            debts = self._debts(age, regime, borrower)
+            value = out[f"{name}_value"].reshape(len(debts), -1)
+            _hours_stage(self._wealth(age), debts, shocks, year, stage, scratch, value)
+            if not np.isfinite(value).all():
+                raise InputError(
+                    f"the value at age {age} is not finite: at these parameters, wages or "
+                    "preferences are outside the range that can be computed."
+                )
+
+
+def problem(economy: Economy) -> BackwardInduction:
+    return BackwardInduction(
+        layout=layout(economy),
+        terminal=functools.partial(solve_retirement, economy),
+        step=Solver(economy).step,
+        rows=(len(economy.contracts), economy.grid.productivity),
+        carried=frozenset({"retired_value", "borrower_value", "nonborrower_value"}),
+    )

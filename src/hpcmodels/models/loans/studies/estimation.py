@@ -1,0 +1,88 @@
+"""The paper's estimation: its search box and weights, and the cheap levels that we search first."""
+
+from typing import ClassVar
+
+from pydantic import Field
+
+from hpcmodels.models.loans.moments.targets import PUBLISHED
+from hpcmodels.smm.stages import settings as shared
+from hpcmodels.smm.stages.settings import Budget, Level
+
+# These rest on a few hundred people at full size, and on a handful in a small simulation.
+_RARE = ["bunching_ratio_debt_q4_over_q1", "bunching_persistence"]
+_KEY_MOMENTS = [
+    "share_before_24500",
+    "share_before_25000",
+    "share_after_34500",
+    "share_after_35000",
+    *_RARE,
+]
+
+
+def _level(people: int, evaluations: int, leave_out: list[str], **grid: int) -> Level:
+    changes = {"simulation.people": people} | {f"grid.{name}": size for name, size in grid.items()}
+    return Level(set=changes, leave_out=leave_out, evaluations=evaluations)
+
+
+_LEVELS = [
+    _level(
+        80_000,
+        120,
+        _RARE,
+        wealth=15,
+        debt=4,
+        productivity=9,
+        hours=13,
+        resources=32,
+        persistent_nodes=5,
+        transitory_nodes=3,
+    ),
+    _level(
+        400_000,
+        120,
+        _RARE[1:],
+        wealth=21,
+        debt=6,
+        productivity=13,
+        resources=40,
+        persistent_nodes=5,
+        transitory_nodes=5,
+    ),
+]
+
+
+class Estimation(shared.Estimation):
+    SEARCH: ClassVar = {
+        "frisch": (0.01, 0.35),
+        "low_cost_probability": (0, 0.8),
+        "wage_level": (8.5, 10),
+        "wage_age": (0.06, 0.08),
+        "wage_age_squared": (-0.0015, -0.0005),
+        "borrower_level": (-0.6, -0.4),
+        "borrower_age": (0.015, 0.025),
+        "persistence": (0.8, 0.98),
+        "sd_persistent": (0.05, 0.4),
+        "sd_transitory": (0.01, 0.3),
+        "sd_initial": (0.4, 0.8),
+        "discount": (0.85, 0.99),
+        "low_cost": (0, 0.04),
+        "log10_disutility": (-2, 1),
+        "high_cost": (0, 0.2),
+        "hours_noise": (0.02, 0.04),
+    }
+    MOMENTS: ClassVar = tuple(PUBLISHED)
+    DATA: ClassVar = PUBLISHED
+    # The six key moments share half of the weight.
+    IMPORTANCE: ClassVar = {
+        name: 44 / 12 if name in _KEY_MOMENTS else 44 / 76 for name in PUBLISHED
+    }
+    DATA_SIZE: ClassVar = 1_701_464  # 26-year-old borrowers in the tax records
+
+    sobol_points: Budget = Field(256, description="0 starts from the job's own parameters")
+    levels: list[Level] = Field(
+        _LEVELS, max_length=10, description="cheap versions to search first"
+    )
+    evaluations: Budget = Field(120, description="for each local search at full size")
+    tolerance: float = Field(
+        0.005, gt=0, le=0.02, description="smallest step, as a share of the box"
+    )

@@ -1,0 +1,1 @@
+"""The stages that turn settings and policies into tables."""

@@ -1,0 +1,27 @@
+"""Declaring a model of your own in one Python file. docs/own-model.md describes it."""
+
+from hpcmodels.own.declaring.declaration import (
+    Between,
+    Consumption,
+    Continuous,
+    Discrete,
+    Markov,
+    Model,
+    Options,
+)
+from hpcmodels.own.declaring.distributions import lognormal, normal
+from hpcmodels.solve.chains import rouwenhorst, tauchen
+
+__all__ = [
+    "Between",
+    "Consumption",
+    "Continuous",
+    "Discrete",
+    "Markov",
+    "Model",
+    "Options",
+    "lognormal",
+    "normal",
+    "rouwenhorst",
+    "tauchen",
+]

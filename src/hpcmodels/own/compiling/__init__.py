@@ -1,0 +1,1 @@
+"""Turning a user's functions into compiled code."""

@@ -1,0 +1,212 @@
+"""The parts from which a user declares a model. Each checks what it can by itself."""
+
+import keyword
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from numbers import Integral, Real
+from typing import Any
+
+from hpcmodels.errors import InputError
+from hpcmodels.protocol.settings import suggestion
+
+Function = Callable[..., Any]
+Term = float | str | Function  # a number, the name of a quantity, or a function of quantities
+
+MOST_POINTS = 100_000
+MOST_PERIODS = 10_000
+_RESERVED = (
+    "period",
+    "person",
+    "iteration",
+    "convergence",
+    "knot",
+    "value",
+    "marginal_value",
+    "bend",
+)
+
+
+def _require(condition: object, message: str) -> None:
+    if not condition:
+        raise InputError(message)
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and math.isfinite(value)
+
+
+def _is_count(value: object, least: int, most: int) -> bool:
+    return isinstance(value, Integral) and least <= int(value) <= most
+
+
+def _require_values(values: Any) -> None:
+    _require(
+        hasattr(values, "__len__")
+        and len(values)
+        and all(map(_is_number, values))
+        and len(set(values)) == len(values),
+        f"the values must be a list of different numbers, such as [0, 1], not {values!r:.60}.",
+    )
+
+
+@dataclass(frozen=True)
+class Continuous:
+    """A state on the grid low + (high - low) x^curvature, for `points` even steps x of [0, 1]."""
+
+    low: float
+    high: float
+    _: KW_ONLY
+    points: int
+    next: Term
+    start: Term
+    curvature: float = 1.0
+
+    def __post_init__(self) -> None:
+        _require(
+            _is_number(self.low) and _is_number(self.high) and self.low < self.high,
+            "a grid must run from a number to a higher one.",
+        )
+        _require(
+            _is_count(self.points, 2, MOST_POINTS),
+            f"points must be a whole number from 2 to {MOST_POINTS:,}.",
+        )
+        _require(_is_number(self.curvature) and self.curvature > 0, "curvature must be above 0.")
+
+
+@dataclass(frozen=True)
+class Discrete:
+    """A state that takes one of some `values`."""
+
+    values: Sequence[float]
+    _: KW_ONLY
+    next: Term
+    start: Term
+
+    def __post_init__(self) -> None:
+        _require_values(self.values)
+
+
+@dataclass(frozen=True)
+class Markov:
+    """A state that follows `chain`, a function that gives its values and transition matrix.
+
+    Without `start`, people begin in its long-run distribution.
+    """
+
+    chain: Function
+    _: KW_ONLY
+    start: Term | None = None
+
+
+@dataclass(frozen=True)
+class Options:
+    """A choice of one of some `values`."""
+
+    values: Sequence[float]
+
+    def __post_init__(self) -> None:
+        _require_values(self.values)
+
+
+@dataclass(frozen=True)
+class Between:
+    """A continuous choice, found by search. Its limits may read the choices before it."""
+
+    low: Term
+    high: Term
+
+
+@dataclass(frozen=True)
+class Consumption:
+    """A continuous choice of how much of a state to spend. The rest, `saving`, is at least `limit`.
+
+    With both functions it is found on endogenous grids, and without them by search. The first
+    argument of `inverse_marginal_utility` receives a marginal utility.
+    """
+
+    out_of: str
+    _: KW_ONLY
+    limit: Term = 0.0
+    marginal_utility: Function | None = None
+    inverse_marginal_utility: Function | None = None
+
+    def __post_init__(self) -> None:
+        _require(
+            (self.marginal_utility is None) == (self.inverse_marginal_utility is None),
+            "give both marginal_utility and inverse_marginal_utility, or neither.",
+        )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Model:
+    """V(states) = max over choices of utility + E[discount × V(next states)].
+
+    Attributes:
+        periods: The horizon, or None for an infinite one.
+        shocks: For each, a function that gives its values and their chances.
+        feasible: Whether the discrete choices are open at the states.
+        taste_shock: The scale of extreme-value shocks to the discrete choices.
+        terminal: The value of the states that the last period leaves.
+        moments: Turns statistics by period, such as `mean_saving`, into a dict of numbers.
+    """
+
+    periods: int | None
+    parameters: Mapping[str, float]
+    states: Mapping[str, Continuous | Discrete | Markov]
+    choices: Mapping[str, Options | Between | Consumption]
+    utility: Function
+    shocks: Mapping[str, Function] = field(default_factory=dict)
+    discount: Term = "discount"
+    feasible: Function | None = None
+    taste_shock: Term = 0.0
+    terminal: Function | None = None
+    moments: Function | None = None
+    title: str = ""
+
+    def __post_init__(self) -> None:
+        _require(
+            self.periods is None or _is_count(self.periods, 1, MOST_PERIODS),
+            f"periods must be a whole number from 1 to {MOST_PERIODS:,}, or None for no end.",
+        )
+        _require(self.periods or not self.terminal, "a model without an end has no terminal value.")
+        self._check_names()
+        for name, value in self.parameters.items():
+            _require(_is_number(value), f"the parameter {name} must be a number.")
+        _require(self.states and self.choices, "a model needs a state and a choice.")
+        for name, state in self.states.items():
+            _require(
+                isinstance(state, Continuous | Discrete | Markov),
+                f"the state {name} must be Continuous, Discrete or Markov.",
+            )
+        for name, choice in self.choices.items():
+            _require(
+                isinstance(choice, Options | Between | Consumption),
+                f"the choice {name} must be Options, Between or Consumption.",
+            )
+        spent = [c.out_of for c in self.choices.values() if isinstance(c, Consumption)]
+        _require(len(spent) < 2, "only one choice can be Consumption. Make the others Between.")
+        grids = [name for name, state in self.states.items() if isinstance(state, Continuous)]
+        for name in (name for name in spent if name not in grids):
+            hint = suggestion(str(name), grids) if grids else ""
+            raise InputError(
+                f'Consumption is out of "{name}", which is no Continuous state. {hint}'
+            )
+
+    def _check_names(self) -> None:
+        taken = dict.fromkeys(_RESERVED, "built in")
+        for part in ("parameters", "states", "choices", "shocks"):
+            names = getattr(self, part)
+            _require(isinstance(names, Mapping), f"{part} must be a dict, by name.")
+            for name in names:
+                _require(
+                    str(name).isidentifier() and name[0] != "_" and not keyword.iskeyword(name),
+                    f'"{name}" in {part} must be a name that an argument can have, and start '
+                    "with a letter.",
+                )
+                _require(name not in taken, f'"{name}" in {part} is already {taken.get(name)}.')
+                taken[name] = f"in {part}"
+        derived = [f"next_{name}" for name in self.states]
+        derived += ["saving" for c in self.choices.values() if isinstance(c, Consumption)]
+        for name in (name for name in derived if name in taken):
+            raise InputError(f'"{name}" {taken[name]} is already built in.')

@@ -1,0 +1,208 @@
+"""How a model's quantities depend on one another, which the names of arguments say.
+
+A quantity is given (the period, a parameter, state, choice or shock) or has a `Rule`. Rules that
+no argument can name, such as the utility, have keys with a space in them.
+"""
+
+import inspect
+import operator
+import re
+from collections.abc import Collection, Mapping
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpcmodels.errors import InputError
+from hpcmodels.own.declaring import declaration as parts
+from hpcmodels.own.declaring.functions import arguments_of, globals_of, place
+from hpcmodels.protocol.settings import suggestion
+
+UTILITY, DISCOUNT, FEASIBLE = "the utility", "the discount", "the feasibility"
+MARGINAL, INVERSE = "the marginal utility", "the inverse marginal utility"
+TERMINAL, TASTE, LIMIT = "the terminal value", "the taste shock", "the limit on saving"
+WANTED = "the marginal utility to invert"
+STATISTIC = re.compile(r"(mean|sd|median|p[1-9][0-9]?)_(.+)")
+
+
+class Rule(NamedTuple):
+    """`function` is the user's own if it is a Python function. `plain` ones are not compiled."""
+
+    function: Any
+    arguments: tuple[str, ...]
+    plain: bool = False
+
+
+class _Constant(NamedTuple):
+    value: float
+
+    def __call__(self) -> np.float64:
+        return np.float64(self.value)
+
+
+_same = operator.itemgetter(())  # of an array or a numpy scalar
+
+
+def _kind(named: Mapping[str, Any], kind: Any) -> dict[str, Any]:
+    return {name: part for name, part in named.items() if isinstance(part, kind)}
+
+
+class Graph:
+    """`namespace` holds the functions that an argument can name."""
+
+    def __init__(self, model: parts.Model, namespace: Mapping[str, Any]) -> None:
+        self.model, self._namespace = model, namespace
+        self.grids: dict[str, parts.Continuous] = _kind(model.states, parts.Continuous)
+        self.chains: dict[str, parts.Markov] = _kind(model.states, parts.Markov)
+        self.options: dict[str, parts.Options] = _kind(model.choices, parts.Options)
+        self.amounts = [name for name in model.choices if name not in self.options]
+        spending = _kind(model.choices, parts.Consumption)
+        self.consumption: str = next(iter(spending), "")
+        # Policies are functions of this state, one for each point of the others.
+        self.lead: str = spending[self.consumption].out_of if spending else [*self.grids, ""][0]
+        self.others = [name for name in model.states if name != self.lead]
+        self.fixed = {*model.parameters, *(["period"] if model.periods else [])}
+        self.drawn = {*model.shocks, *(f"next_{name}" for name in self.chains)}
+        self.given = {*self.fixed, *model.states, *model.choices, *self.drawn, WANTED}
+        self.rules: dict[str, Rule] = {}
+        self.statistics: dict[str, tuple[str, str]] = {}  # an argument of moments: kind, quantity
+        self._declare()
+        self._check_timing()
+
+    def describe(self, key: str) -> str:
+        function = self.rules[key].function
+        return place(function) if inspect.isfunction(function) else key
+
+    def reads(self, key: str, stop: Collection[str] = ()) -> set[str]:
+        """The given quantities on which one depends, not looking behind those in `stop`."""
+        if key in self.given or key in stop:
+            return {key}
+        return set().union(*(self.reads(name, stop) for name in self.rules[key].arguments))
+
+    def _declare(self) -> None:
+        model = self.model
+        terms: dict[str, Any] = {DISCOUNT: model.discount, TASTE: model.taste_shock}
+        functions = {UTILITY: model.utility, FEASIBLE: model.feasible, TERMINAL: model.terminal}
+        plain = {f"the shock {name}": function for name, function in model.shocks.items()}
+        for name, state in model.states.items():
+            if isinstance(state, parts.Markov):
+                plain[f"the chain of {name}"] = state.chain
+            else:
+                terms[f"next_{name}"] = state.next
+            if state.start is not None or name not in self.chains:
+                self._add(f"the start of {name}", state.start, plain=True)
+        for name, choice in model.choices.items():
+            if isinstance(choice, parts.Between):
+                terms |= {f"the least {name}": choice.low, f"the most {name}": choice.high}
+            elif isinstance(choice, parts.Consumption):
+                terms |= {LIMIT: choice.limit, f"the least {name}": 0.0}
+                functions[MARGINAL] = choice.marginal_utility
+                functions[INVERSE] = choice.inverse_marginal_utility
+                self.rules["saving"] = Rule(np.subtract, (self.lead, name))
+                self.rules[f"the most {name}"] = Rule(np.subtract, (self.lead, LIMIT))
+        for key, term in terms.items():
+            self._add(key, term)
+        for key, function in (functions | plain).items():
+            if function is not None or key == UTILITY or key in plain:
+                self.rules[key] = Rule(function, arguments_of(function, key), key in plain)
+        if inverse := self.rules.get(INVERSE):
+            self.rules[INVERSE] = Rule(inverse.function, (WANTED, *inverse.arguments[1:]))
+        for key in list(self.rules):
+            self._resolve(key, ())
+        self._declare_statistics()
+
+    def _add(self, key: str, term: Any, *, plain: bool = False) -> None:
+        if isinstance(term, str):
+            self.rules[key] = Rule(_same, (term,))
+        elif isinstance(term, Real) and np.isfinite(float(term)):
+            self.rules[key] = Rule(_Constant(float(term)), ())
+        elif inspect.isfunction(term):
+            self.rules[key] = Rule(term, arguments_of(term, key), plain)
+        else:
+            raise InputError(f"{key} must be a number, a name or a function, not {term!r:.60}.")
+
+    def _declare_statistics(self) -> None:
+        moments = self.model.moments
+        for argument in arguments_of(moments, "moments") if moments else ():
+            assert moments
+            if argument not in self.model.parameters:
+                if not (match := STATISTIC.fullmatch(argument)):
+                    raise InputError(
+                        f'{place(moments)} reads "{argument}", which is neither a parameter nor a '
+                        f"statistic such as mean_{argument}, sd_{argument} or median_{argument}."
+                    )
+                self._find(match[2], place(moments), ())
+                self.statistics[argument] = match[1], match[2]
+
+    def _resolve(self, key: str, path: tuple[str, ...]) -> None:
+        if key in path:
+            circle = " reads ".join((*path[path.index(key) :], key))
+            raise InputError(f"{self.describe(key)} depends on itself: {circle}.")
+        rule = self.rules[key]
+        if inspect.isfunction(rule.function):
+            globals_of(rule.function)
+        for name in rule.arguments:
+            self._find(name, self.describe(key), (*path, key))
+
+    def _find(self, name: str, reader: str, path: tuple[str, ...]) -> None:
+        if name in self.given:
+            return
+        if name not in self.rules:
+            functions = [n for n, value in self._namespace.items() if inspect.isfunction(value)]
+            if name == "period":
+                raise InputError(f"{reader} reads the period, but the model has periods=None.")
+            if name not in functions:
+                known = sorted(n for n in {*self.given, *self.rules, *functions} if " " not in n)
+                raise InputError(
+                    f'{reader} reads "{name}", which is not a parameter, state, choice, shock or '
+                    f"function. {suggestion(name, known)}"
+                )
+            self._add(name, self._namespace[name])
+        self._resolve(name, path)
+
+    def _check_timing(self) -> None:
+        model = self.model
+        states = {*self.fixed, *model.states}
+        discrete = {*states, *self.options}
+        known = {key: self.fixed for key, rule in self.rules.items() if rule.plain}
+        known |= {f"the start of {name}": self.fixed for name in model.states}
+        known |= {TASTE: set(model.parameters), TERMINAL: states, FEASIBLE: discrete}
+        known |= dict.fromkeys((UTILITY, MARGINAL), discrete | set(self.amounts))
+        known[INVERSE] = discrete | {WANTED}
+        for position, name in enumerate(self.amounts):
+            earlier = discrete | set(self.amounts[:position])
+            known |= {f"the least {name}": earlier, f"the most {name}": earlier}
+            if name == self.consumption:
+                known = {LIMIT: earlier} | known
+        for key in (key for key in known if key in self.rules):
+            for name in sorted(self.reads(key) - known[key]):
+                reason = (
+                    "which is drawn after the period's choices. Carry it in a state"
+                    if name in self.drawn
+                    else f"but {key} can depend only on: {', '.join(sorted(known[key] - {WANTED}))}"
+                )
+                raise InputError(f'{self.describe(key)} depends on "{name}", {reason}.')
+
+    def obstacle_to_euler(self) -> str:
+        """Why u'(c) = E[discount × u'(c') × d next / d saving] need not hold, or nothing."""
+        if not self.consumption:
+            return "no choice is Consumption"
+        spent = {self.lead, self.consumption, "saving"}
+        barred = dict.fromkeys((DISCOUNT, FEASIBLE, LIMIT), spent)
+        barred |= {f"next_{name}": spent for name in self.others}
+        barred |= dict.fromkeys((UTILITY, MARGINAL, INVERSE), spent - {self.consumption})
+        barred[f"next_{self.lead}"] = spent - {"saving"}
+        for name in (name for name in self.amounts if name != self.consumption):
+            barred |= {f"the least {name}": spent, f"the most {name}": spent}
+        for key in (key for key in barred if key in self.rules):
+            for name in sorted(self.reads(key, {"saving"}) & barred[key]):
+                other = " other than through saving" if key == f"next_{self.lead}" else ""
+                return f'{self.describe(key)} depends on "{name}"{other}'
+        return ""
+
+    def obstacle_to_endogenous_grids(self) -> str:
+        if INVERSE not in self.rules:
+            return "no Consumption choice has an inverse_marginal_utility"
+        if len(self.amounts) > 1:
+            return "there is more than one continuous choice"
+        return self.obstacle_to_euler()

@@ -1,0 +1,67 @@
+"""The job-file sections of a user's model, built from its declaration."""
+
+from typing import Any
+
+import pydantic
+from pydantic import Field
+
+from hpcmodels.errors import InputError
+from hpcmodels.own.declaring.declaration import MOST_PERIODS, MOST_POINTS
+from hpcmodels.own.declaring.graph import Graph
+from hpcmodels.protocol import settings as shared
+from hpcmodels.smm.stages.settings import EstimableSettings
+
+
+class Solver(shared.Section):
+    search: bool = Field(False, description="search, even where endogenous grids are possible")
+    scan: int = Field(16, ge=3, le=10_000, description="points that a search tries first")
+
+
+class Iteration(Solver):
+    tolerance: float = Field(1e-8, gt=0, description="on the change in value, over 1 + |value|")
+    max_iterations: int = Field(5000, ge=1, le=1_000_000)
+
+
+class Simulation(shared.Simulation):
+    people: int = Field(100_000, ge=1, le=10**10)
+
+
+class EndlessSimulation(Simulation):
+    periods: int = Field(200, ge=1, le=MOST_PERIODS)
+
+
+class Verify(shared.Section):
+    states: int = Field(500, ge=1, le=100_000, description="simulated states to check")
+    most_loss_pct: float = Field(0.1, gt=0, description="allowed at the 99th percentile")
+    finer: bool = Field(True, description="also solve with each grid twice as fine")
+
+
+class Settings(EstimableSettings):
+    grid: Any
+    solver: Solver
+    simulation: Simulation
+    verify: Verify = Verify()
+
+
+def _section(fields: dict[str, Any]) -> type[shared.Section]:
+    for name in fields:
+        if hasattr(shared.Section, name):
+            raise InputError(f'"{name}" cannot be the name of a setting. Choose another.')
+    return pydantic.create_model("Section", __base__=shared.Section, **fields)
+
+
+def settings_of(graph: Graph) -> type[Settings]:
+    model = graph.model
+    sections: dict[str, Any] = {
+        "parameters": _section({n: (float, float(v)) for n, v in model.parameters.items()}),
+        "grid": _section(
+            {
+                name: (int, Field(int(grid.points), ge=2, le=MOST_POINTS, description="points"))
+                for name, grid in graph.grids.items()
+            }
+        ),
+        "solver": Solver if model.periods else Iteration,
+        "simulation": Simulation if model.periods else EndlessSimulation,
+    }
+    fields: dict[str, Any] = {name: (kind, kind()) for name, kind in sections.items()}
+    return pydantic.create_model("Settings", __base__=Settings, **fields)

@@ -1,0 +1,150 @@
+"""Simulating people in a user's model, a block at a time and period by period."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from hpcmodels.compiled.arrays import Array
+from hpcmodels.errors import InputError
+from hpcmodels.own.compiling import kernels
+from hpcmodels.own.compiling.scope import Scope, Values, dense
+from hpcmodels.own.declaring.settings import EndlessSimulation
+from hpcmodels.own.economy import Economy, index_of
+from hpcmodels.own.simulating import tally
+from hpcmodels.own.solving.solver import Solution
+from hpcmodels.simulate.draws import STREAMS, person_keys
+from hpcmodels.simulate.driver import Population
+
+BLOCK = 16_384
+_LINE = 16  # periods that go into the panel at once, so that each person's write fills cache lines
+
+
+def periods_of(economy: Economy) -> int:
+    simulation = economy.settings.simulation
+    endless = isinstance(simulation, EndlessSimulation)
+    return simulation.periods if endless else economy.model.periods or 0  # type: ignore[attr-defined]
+
+
+def observables(economy: Economy) -> list[str]:
+    """The states, the choices, saving, and whatever else the moments read."""
+    graph = economy.graph
+    names = [*economy.model.states, *economy.model.choices, *["saving"] * bool(graph.consumption)]
+    return list(dict.fromkeys([*names, *(name for _, name in graph.statistics.values())]))
+
+
+class Cohort:
+    """Some people. Stream 0 picks their options, and each state and shock has one of its own."""
+
+    def __init__(self, solution: Solution, people: range) -> None:
+        self._solution, self._economy = solution, solution.economy
+        seed, model = self._economy.settings.simulation.seed, self._economy.model
+        self._keys = person_keys(seed, np.arange(people.start, people.stop))
+        self._everyone, self._zeros = np.arange(len(people)), np.zeros(len(people), np.int64)
+        self._streams = {name: n for n, name in enumerate([*model.states, *model.shocks], 1)}
+        if len(self._streams) >= STREAMS:
+            raise InputError(f"a model can have at most {STREAMS - 1} states and shocks.")
+
+    def _draw(self, period: int, stream: int, chances: Array, rows: Array | None = None) -> Array:
+        """The start has the draws of period -1."""
+        if chances.shape[-1] == 1:
+            return self._zeros
+        cumulative = chances.cumsum(axis=-1).reshape(-1, chances.shape[-1])
+        rows, out = self._zeros if rows is None else rows, np.empty_like(self._zeros)
+        room = np.empty(len(out))
+        kernels.draw_positions(self._keys, period + 1, stream, cumulative, rows, room, out)
+        return out
+
+    def _start(self) -> dict[str, Array]:
+        economy = self._economy
+        states: dict[str, Array] = {}
+        for name, (values, chances) in economy.starts.items():
+            drawn = values[self._draw(-1, self._streams[name], chances)]
+            continuous = name in economy.graph.grids
+            states |= {name: drawn} if continuous else economy.at_positions(name, drawn)
+        return states
+
+    def _choose(self, period: int, states: Values) -> dict[str, Array]:
+        economy = self._economy
+        several = len(economy.options) > 1
+        menu = self._solution.policy(period).menu(states, valued=several or not economy.endogenous)
+        if several:
+            value, chances = menu.weigh(economy.taste_shock)
+            if economy.taste_shock:
+                picked = self._draw(period, 0, np.ascontiguousarray(chances.T), self._everyone)
+            else:
+                picked = chances.argmax(axis=0)
+            choices = {name: array[picked, self._everyone] for name, array in menu.amounts.items()}
+        else:
+            value, picked = menu.values[0], self._zeros
+            choices = {name: array[0] for name, array in menu.amounts.items()}
+        for name in economy.graph.options:
+            choices[name] = np.array([option[name] for option in economy.options])[picked]
+        if several or not economy.endogenous:
+            self._require_choice(period, states, value > -np.inf)
+        if economy.endogenous:
+            name = economy.graph.consumption
+            self._require_choice(period, states, choices[name] > -1e-9)
+            most = economy.scope(period, states, choices)[f"the most {name}"]
+            np.minimum(choices[name], most, out=choices[name])
+        return choices
+
+    def _require_choice(self, period: int, states: Values, has_one: Array) -> None:
+        if not has_one.all():
+            first = has_one.argmin()
+            where = ", ".join(f"{name} = {states[name][first]:g}" for name in self._economy.nodes)
+            raise InputError(
+                f"in period {period}, someone with {where} has no choice with a finite value. "
+                "Check the starts, the grids, the limits and feasible."
+            )
+
+    def _shocks(self, period: int, states: Values) -> dict[str, Any]:
+        economy, drawn = self._economy, {}
+        for name, (values, chances) in economy.shocks(period).items():
+            positions = self._draw(period, self._streams[name], chances)
+            drawn[name] = values.take(positions) if len(values) > 1 else values[0]
+        for name in economy.graph.chains:
+            chances, now = economy.chain(name, period).transitions, states[index_of(name)]
+            positions = self._draw(period, self._streams[name], chances, now)
+            drawn |= economy.at_positions(name, positions, "next_")
+        return drawn
+
+    def lives(self) -> Iterator[Scope]:
+        """Each period's states, choices and shocks."""
+        economy, states = self._economy, self._start()
+        periods, shape = periods_of(economy), self._zeros.shape
+        for period in range(periods):
+            choices = self._choose(period, states)
+            scope = economy.scope(period, states, choices, self._shocks(period, states))
+            yield scope
+            if period + 1 < periods:
+                following = economy.next_states(scope).items()
+                states = {name: dense(v, shape, v.dtype) for name, v in following}
+
+
+def population(solution: Solution, names: Sequence[str]) -> Population:
+    """The job's people, with statistics of the quantities in `names`."""
+    economy, periods = solution.economy, periods_of(solution.economy)
+    ranked = tally.ranked(economy.graph)
+
+    def empty() -> dict[str, Array]:
+        return tally.empty(periods, names, ranked)
+
+    @np.errstate(all="ignore")
+    def simulate(people: range, panel: Mapping[str, Array]) -> dict[str, Array]:
+        statistics, recent = empty(), {name: np.empty((_LINE, len(people))) for name in panel}
+        for period, scope in enumerate(Cohort(solution, people).lives()):
+            for name in names:
+                values = dense(scope[name], (len(people),))
+                grid = economy.nodes[name] if name in economy.graph.grids else None
+                if not tally.add(statistics, name, period, values, grid):
+                    scope.finite(name)
+                if panel:
+                    recent[name][place := period % _LINE] = values
+                    if place + 1 == _LINE or period + 1 == periods:
+                        kernels.transpose(recent[name][: place + 1], period - place, panel[name])
+        return statistics
+
+    recorded = {name: f"{name} in the period" for name in names}
+    people = economy.settings.simulation.people
+    return Population(people, BLOCK, empty, simulate, ("period", np.arange(periods)), recorded)

@@ -1,0 +1,1 @@
+"""Solving a user's model."""

@@ -1,0 +1,1 @@
+"""What a model gives to the workflow, and what it may ask for in return. Private."""

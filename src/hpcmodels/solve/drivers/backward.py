@@ -1,0 +1,91 @@
+"""Backward induction over ranks and threads.
+
+A model cuts each period's state grid into rows that can be solved independently, given the next
+period. Ranks take consecutive rows and threads take rows as they come free. After each period the
+ranks exchange only the arrays that the period before needs; the rest go to the rank that writes.
+"""
+
+import functools
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcmodels.compiled.arrays import Array
+from hpcmodels.compiled.jit import read_only
+from hpcmodels.io.stores.layout import Chunk, Layout, Sink
+from hpcmodels.parallel.team import Progress, Team
+
+Named = Mapping[str, Array]
+
+_MOST_UNSAVED = 4  # periods held back so that several ranks can write at once
+
+
+@dataclass(frozen=True)
+class BackwardInduction:
+    """A finite-horizon problem. The layout's units are its periods, the last first.
+
+    Attributes:
+        terminal: Gives the whole chunks of the first unit.
+        step: `step(period, row, following, out)` fills one row of each array in `out`. `period` is
+            the chunks' position, and `following` holds the next period's `carried` arrays.
+        rows: The sizes of the dimensions after the period's, over which the work is split.
+    """
+
+    layout: Layout
+    terminal: Callable[[], Named]
+    step: Callable[[int, tuple[int, ...], Named, Named], None]
+    rows: tuple[int, ...]
+    carried: frozenset[str]
+
+    def solve(self, sink: Sink, team: Team, progress: Progress) -> None:
+        """Fill the units that `sink` lacks."""
+        finished = set(team.by_leader(sink.finished))
+        units = list(self.layout.units)
+        unsaved: dict[str, dict[Chunk, Array]] = {}
+        latest: dict[Chunk, Array] = {}
+        held = 0
+        for position, unit in enumerate(units):
+            if unit in finished:
+                latest = {}
+            else:
+                writer = held if sink.shared else None
+                if position == 0:
+                    with team.together():
+                        arrays = self.terminal()
+                    latest = {key: arrays[key[0]] for key in self.layout.units[unit]}
+                else:
+                    following = {
+                        key[0]: read_only(latest[key] if latest else sink.chunk(*key))
+                        for key in self.layout.units[units[position - 1]]
+                        if key[0] in self.carried
+                    }
+                    latest = self._period(unit, following, team, writer)
+                if writer in (None, team.rank):
+                    unsaved[unit] = latest
+                held += 1
+            if held == min(team.size, _MOST_UNSAVED) or (held and unit == units[-1]):
+                with team.together():
+                    while unsaved:
+                        sink.write(*unsaved.popitem())
+                held = 0
+            progress(position + 1, len(units))
+
+    def _period(
+        self, unit: str, following: Named, team: Team, writer: int | None
+    ) -> dict[Chunk, Array]:
+        chunks = {
+            key: np.empty(self.layout.chunk_shape(key[0]), self.layout.variables[key[0]].dtype)
+            for key in self.layout.units[unit]
+        }
+        rows = list(np.ndindex(self.rows))
+        with team.together():
+            mine = [rows[number] for number in team.share(len(rows))]
+            team.map(functools.partial(self._row, chunks, following), mine)
+        for (name, *_), chunk in chunks.items():
+            team.gather_rows(chunk.reshape(len(rows), -1), None if name in self.carried else writer)
+        return chunks
+
+    def _row(self, chunks: Mapping[Chunk, Array], following: Named, row: tuple[int, ...]) -> None:
+        _, period, *_ = next(iter(chunks))
+        self.step(period, row, following, {key[0]: chunk[0][row] for key, chunk in chunks.items()})

@@ -1,0 +1,56 @@
+"""Problems whose units need nothing from one another, such as one solution for each belief.
+
+Units go to groups of ranks as they come free, and a job array can share them out too.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcmodels.compiled.arrays import Array
+from hpcmodels.io.stores.layout import Chunk, Layout, Sink
+from hpcmodels.parallel.team import Progress, Team
+
+
+@dataclass(frozen=True)
+class IndependentUnits:
+    """A problem whose units can be solved in any order. They are started in the layout's order.
+
+    Attributes:
+        solve_unit: `solve_unit(unit, team)` gives the unit's whole chunks, in new arrays. Every
+            rank of a group of `--ranks-per-task` ranks calls it, and the leader's result is kept.
+    """
+
+    layout: Layout
+    solve_unit: Callable[[str, Team], Mapping[Chunk, Array]]
+
+    def solve(self, sink: Sink, team: Team, progress: Progress) -> None:
+        """Fill the units that `sink` lacks."""
+        finished = set(team.by_leader(sink.finished))
+        missing = [unit for unit in self.layout.units if unit not in finished]
+
+        def work(position: int, group: Team) -> int:
+            chunks = self.solve_unit(missing[position], group)
+            with group.together():
+                if group.leads:
+                    sink.write(missing[position], chunks)
+            return team.rank - group.rank
+
+        writers = team.farm(len(missing), work, progress)
+        if not sink.shared:
+            for unit, writer in zip(missing, writers, strict=True):
+                self._copy_to_all(unit, writer, sink, team)
+
+    def _copy_to_all(self, unit: str, writer: int, sink: Sink, team: Team) -> None:
+        layout = self.layout
+        chunks = {
+            key: np.ascontiguousarray(sink.chunk(*key))
+            if team.rank == writer
+            else np.empty(layout.chunk_shape(key[0]), layout.variables[key[0]].dtype)
+            for key in layout.units[unit]
+        }
+        for chunk in chunks.values():
+            team.broadcast(chunk, writer)
+        if team.rank != writer:
+            sink.write(unit, chunks)

@@ -1,0 +1,176 @@
+"""A job: a model, its validated settings, and the stages to run."""
+
+import functools
+import hashlib
+import json
+import os
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pydantic
+
+from hpcmodels.errors import InputError
+from hpcmodels.io.text import read_toml
+from hpcmodels.protocol.model import Model, Reads
+from hpcmodels.protocol.settings import Settings, assign, flatten, suggestion
+from hpcmodels.workflow.jobs.explain import explain
+from hpcmodels.workflow.jobs.registry import find_model, installed_models
+from hpcmodels.workflow.runs.folder import RunFolder
+
+MOST_JOB_BYTES = 1_000_000
+_HAVE_COMMANDS = (
+    "solve",
+    "simulate",
+    "estimate",
+    "infer",
+    "compare",
+    "optimize",
+    "sweep",
+    "verify",
+)
+JobSource = str | os.PathLike[str]
+
+
+def digest(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
+
+
+@dataclass(frozen=True)
+class Job:
+    model: Model
+    reference: str
+    settings: Settings
+    stages: tuple[str, ...]
+    default_folder: Path
+
+    @functools.cached_property
+    def document(self) -> dict[str, Any]:
+        """The resolved job: a job file that leaves nothing to a default or to another file."""
+        settings = self.settings.model_dump(mode="json", exclude_none=True)
+        return {"model": self.reference, "stages": list(self.stages), **settings}
+
+    @property
+    def hash(self) -> str:
+        return digest(self.document)
+
+    def values(self, reads: Reads, without: Iterable[str] = ()) -> dict[str, Any]:
+        """Some settings by dotted key, leaving out those at their defaults.
+
+        So a key that a later release adds does not make stored results stale.
+        """
+        given = flatten(self.settings.model_dump(mode="json", exclude_defaults=True))
+        keys = [key for r in reads for key in ([r] if isinstance(r, str) else r(self.settings))]
+        wanted, unwanted = (tuple(f"{key}." for key in group) for group in (keys, without))
+        return {
+            key: value
+            for key, value in given.items()
+            if f"{key}.".startswith(wanted) and not f"{key}.".startswith(unwanted)
+        }
+
+
+def parse_assignment(text: str) -> tuple[str, Any]:
+    """`section.key=value`. A word whose quotes the shell has removed is taken as text."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not (key and equals and value):
+        raise InputError(f'--set takes section.key=value, not "{text}".')
+    return key, _parse_value(value)
+
+
+def _parse_value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        if text.startswith("[") and text.endswith("]"):
+            return [_parse_value(item.strip()) for item in text[1:-1].split(",")]
+    try:
+        return float(text)  # TOML has no ".5"
+    except ValueError:
+        return text
+
+
+def toml_value(value: object) -> str:
+    if isinstance(value, dict):
+        pairs = (f"{json.dumps(k)} = {toml_value(v)}" for k, v in value.items() if v is not None)
+        return "{ " + ", ".join(pairs) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(toml_value, value)) + "]"
+    return json.dumps(value, ensure_ascii=False)
+
+
+def format_assignment(key: str, value: Any) -> str:
+    """The reverse of `parse_assignment`."""
+    plain: dict[str, Any] = {}
+    assign(plain, "value", value)
+    return f"{key}={toml_value(plain['value'])}"
+
+
+def _read(source: JobSource) -> tuple[dict[str, Any], Path, Path]:
+    """The job's document, the folder that its paths start from, and its default run folder."""
+    path, names = Path(source), installed_models()
+    if str(source) in names:
+        return {"model": str(source)}, Path(), Path("runs", source)
+    if path.is_dir():
+        manifest = RunFolder(path).manifest()
+        if manifest is None:
+            raise InputError(f"{path} is a folder, but not a run folder. Name a job file.")
+        return manifest["job"], path, path
+    if not path.exists():
+        raise InputError(
+            f'"{source}" is neither a job file nor a built-in job. {suggestion(str(source), names)}'
+        )
+    return read_toml(path, MOST_JOB_BYTES), path.parent, Path("runs", path.stem)
+
+
+def stages_of(model: Model) -> list[str]:
+    """All stages, in the order in which they can run."""
+    first = [name for name, study in model.studies.items() if study.provides]
+    return [*first, "solve", *(name for name in model.studies if name not in first), "report"]
+
+
+def stage_command(stage: str) -> tuple[str, ...]:
+    """The command that runs one stage, and the options that it needs after JOB."""
+    return (stage,) if stage in _HAVE_COMMANDS else ("run", "--stage", stage)
+
+
+def load_job(source: JobSource, overrides: Mapping[str, Any] | None = None) -> Job:
+    """Read and check a job file, a built-in job, or the job that a run folder records."""
+    document, home, default_folder = _read(source)
+    overrides = overrides or {}
+    for key, value in overrides.items():
+        assign(document, key, value)
+
+    reference = document.pop("model", None)
+    if not isinstance(reference, str):
+        raise InputError(
+            f'{source}: the job must name its model before any [section], as in: model = "loans"'
+        )
+    model, reference = find_model(reference, Path() if "model" in overrides else home)
+
+    stages = document.pop("stages", list(model.stages))
+    if not isinstance(stages, list):
+        raise InputError(f'{source}: stages must be a list, as in: stages = ["solve", "simulate"]')
+    for stage in stages:
+        require_stage(model, str(stage))
+
+    # A path on the command line starts from the working folder; one in a file, from that file.
+    typed = {str(value) for value in overrides.values()}
+    context = {
+        "find_file": lambda name: (Path() if name in typed else home) / os.path.expanduser(name)
+    }
+    try:
+        settings = model.settings.model_validate(document, context=context)
+    except pydantic.ValidationError as error:
+        reason = explain(error, model.settings, f"the {model.name} model", ("model", "stages"))
+        raise InputError(f"{source}: {reason}") from None
+    implied = [n for n, s in model.studies.items() if n not in stages and s.implied(settings)]
+    return Job(model, reference, settings, (*implied, *stages), default_folder)
+
+
+def require_stage(model: Model, stage: str) -> None:
+    if stage not in stages_of(model):
+        raise InputError(
+            f'the {model.name} model has no stage "{stage}". {suggestion(stage, stages_of(model))}'
+        )

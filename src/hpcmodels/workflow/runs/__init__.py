@@ -1,0 +1,1 @@
+"""Run folders: what each stage depends on, running it, and recording its results."""

@@ -1,0 +1,112 @@
+"""The state of each stage, judged from the run folder and, if the run uses SLURM, its queue."""
+
+import contextlib
+import functools
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from hpcmodels.errors import HpcmodelsError
+from hpcmodels.io.locks import is_locked
+from hpcmodels.parallel.team import Team
+from hpcmodels.workflow.arrays import pieces
+from hpcmodels.workflow.jobs.job import stages_of
+from hpcmodels.workflow.runs.plan import Plan
+from hpcmodels.workflow.slurm import ledger
+from hpcmodels.workflow.slurm.chain import step_names
+from hpcmodels.workflow.slurm.scheduler import Queued
+from hpcmodels.workflow.slurm.submission import queue_of
+
+_LOG_TAIL = 20_000
+
+
+def _finished(plan: Plan, stage: str) -> tuple[str, str] | None:
+    record = plan.folder.record(stage)
+    if not (record and plan.is_fresh(stage)):
+        return None
+    if stage == "solve":
+        store = plan.policies()
+        for fault in filter(None, map(store.fault, store.parts)):
+            return "damaged", f"{fault}; mend it with --repair"
+    if record.get("failure"):
+        return "failed", record["failure"]
+    return "done", f"in {record['cost']['seconds']:.1f} s"
+
+
+def _progress(plan: Plan, stage: str) -> str:
+    study = plan.model.studies.get(stage)
+    if study and study.so_far:
+        return study.so_far(plan.settings(stage), functools.partial(plan.journal, stage))
+    if stage == "solve" and plan.workspace(stage).exists():
+        store = plan.policies(published=False)
+        return f"{len(store.finished())} of {len(store.layout.units)} units done"
+    if study and study.tasks and plan.journals(stage).exists():
+        count = pieces.count(plan, stage)
+        return f"{count - len(pieces.missing(plan, stage, Team()))} of {count} pieces done"
+    return ""
+
+
+def _in_queue(jobs: Sequence[Queued]) -> tuple[str, str]:
+    waiting = [queued for queued in jobs if queued.state == "PENDING"]
+    ids = ", ".join(dict.fromkeys(queued.job for queued in jobs))
+    if len(waiting) == len(jobs):
+        first = min(waiting, key=lambda queued: int(queued.job))
+        return "queued", f"SLURM job {ids}: waiting ({first.reason})"
+    return "running", f"SLURM job {ids}: {len(jobs) - len(waiting)} running, {len(waiting)} waiting"
+
+
+def _cause(logs: Sequence[Path]) -> str:
+    """The first log that tells of a failure, and what it says."""
+    for log in logs:
+        with contextlib.suppress(OSError), log.open("rb") as file:
+            file.seek(max(0, log.stat().st_size - _LOG_TAIL))
+            lines = file.read().decode(errors="replace").splitlines()
+            for line in reversed(lines):
+                if "error" in line.lower():
+                    return f"{log} says: {line.strip():.200}"
+    return f"see {logs[-1]}"
+
+
+def _unfinished(plan: Plan, stage: str, queue: Sequence[Queued]) -> tuple[str, ...]:
+    """The stage's state, and then the parts of its detail."""
+    roster, progress = pieces.roster(plan, stage), _progress(plan, stage)
+    arrays = roster.jobs()
+    if jobs := [job for job in queue if job.step in step_names(stage) or job.job in arrays]:
+        state, detail = _in_queue(jobs)
+        return state, progress, detail
+    begun = bool(progress) or plan.workspace(stage).exists()
+    if plan.folder.has_running_tasks(stage) or (begun and is_locked(plan.folder.lock)):
+        return "running", progress
+    logs, lacking = ledger.logs(plan, stage), ""
+    if division := roster.division():
+        if absent := pieces.missing(plan, stage, Team(), checksums=False):
+            lacking = pieces.summary(plan, stage, division, absent)
+        elif not logs:
+            return "unmerged", progress, "every task has finished"
+    if logs:
+        return "failed", progress, lacking, _cause(logs)
+    if begun:
+        return "interrupted", progress, lacking
+    record = plan.folder.record(stage)
+    if record and record["fingerprint"] != plan.fingerprint(stage):
+        return "stale", "made with other settings"
+    if logs is not None:
+        return "missing", "its SLURM job was cancelled before it started"
+    return "missing", "" if stage in (*plan.sequence(), "report") else "not among the job's stages"
+
+
+def status_of(plan: Plan) -> pd.DataFrame:
+    plan.folder.check(plan.model.name)
+    # The queue is read first: a job that ends in between has left its results by then.
+    try:
+        queue, trouble = queue_of(plan), ""
+    except HpcmodelsError as error:
+        queue, trouble = [], str(error)
+    rows = []
+    for stage in stages_of(plan.model):
+        state, *details = _finished(plan, stage) or _unfinished(plan, stage, queue)
+        if trouble and not plan.is_fresh(stage) and ledger.logs(plan, stage) is not None:
+            state, details = "unknown", [_progress(plan, stage), trouble]
+        rows.append((stage, state, "; ".join(filter(None, details))))
+    return pd.DataFrame(rows, columns=["stage", "state", "detail"])
