@@ -7,11 +7,11 @@ from typing import Any, Protocol
 
 import pandas as pd
 
-from hpcmodels.compiled.arrays import Array
 from hpcmodels.io.journal import Journal
 from hpcmodels.io.stores.layout import Arrays, Layout, Memory, Sink
 from hpcmodels.parallel.team import Progress, Team, no_progress
 from hpcmodels.simulate.driver import Population, simulate
+from hpcmodels.simulate.statistics import Statistics
 
 Tables = Mapping[str, pd.DataFrame]
 
@@ -56,7 +56,7 @@ class Engine:
 
     def simulate(
         self, population: Population, label: str = "simulate", panel: str = ""
-    ) -> dict[str, Array]:
+    ) -> Statistics:
         """The population's statistics. In a run folder, `panel` names a store for its records."""
         return simulate(population, self.team, self.progress(label))
 

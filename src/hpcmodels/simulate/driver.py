@@ -15,7 +15,7 @@ from hpcmodels.compiled.arrays import Array
 from hpcmodels.io.checkpoint import load_checkpoint, save_checkpoint
 from hpcmodels.io.stores.layout import Coordinate, Layout, Sink, Variable
 from hpcmodels.parallel.team import Progress, Team, no_progress
-from hpcmodels.simulate.statistics import Totals
+from hpcmodels.simulate.statistics import Statistics, Totals
 
 _BLOCKS_PER_THREAD = 4  # between two meetings of the ranks
 CHECKPOINT_SECONDS = 2.0
@@ -32,6 +32,8 @@ class Population:
             the (person, period) arrays in `panel`, if there are any.
         periods: The name and the labels of the panel's time dimension.
         recorded: The name and the description of each variable in the panel.
+        batches: The blocks are dealt into at most this many groups, whose differences measure the
+            simulation noise. Blocks must be independent of one another.
     """
 
     people: int
@@ -40,6 +42,7 @@ class Population:
     simulate: Callable[[range, Mapping[str, Array]], Mapping[str, Array]]
     periods: tuple[str, Array] = ("period", np.arange(0))
     recorded: Mapping[str, str] = field(default_factory=dict)
+    batches: int = 1
 
     @property
     def blocks(self) -> int:
@@ -75,18 +78,19 @@ def simulate(
     *,
     panel: Sink | None = None,
     checkpoint: Path | None = None,
-) -> dict[str, Array]:
+) -> Statistics:
     """The whole population's statistics, on every rank."""
-    totals = Totals(population.empty())
+    batches = max(min(population.batches, population.blocks), 1)
+    totals = Totals(population.empty(), batches)
 
     def resume() -> int:
         saved = load_checkpoint(checkpoint) if checkpoint else None
-        if saved is None:
+        if saved is None or saved["totals"].size != totals.integers.size:
             return 0
         done = int(saved["blocks"])
         if panel and not set(panel.finished()).issuperset(map(_unit, range(done))):
             return 0
-        totals.integers += saved["totals"]
+        totals.integers += saved["totals"].reshape(batches, -1)
         return done
 
     def simulate_block(block: int) -> Mapping[str, Array]:
@@ -103,8 +107,9 @@ def simulate(
     while done < population.blocks:
         stop = min(done + stride, population.blocks)
         with team.together():
-            for statistics in team.map(simulate_block, range(done + team.rank, stop, team.size)):
-                totals.add(statistics)
+            blocks = range(done + team.rank, stop, team.size)
+            for block, statistics in zip(blocks, team.map(simulate_block, blocks), strict=True):
+                totals.add(statistics, block % batches)
         done = stop
         if checkpoint and team.collect(time.monotonic() - saved_at > CHECKPOINT_SECONDS)[0]:
             so_far = team.total(totals.integers)
@@ -114,4 +119,4 @@ def simulate(
             saved_at = time.monotonic()
         progress(done, population.blocks)
     totals.integers = team.total(totals.integers)
-    return totals.arrays()
+    return Statistics(totals)

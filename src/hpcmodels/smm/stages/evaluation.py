@@ -21,22 +21,32 @@ JOURNAL = "evaluations"
 
 
 class Measured(NamedTuple):
-    """A model's moments, and the size of its simulation in the unit of `inference.data_size`."""
+    """A model's moments, and the size of its simulation in the unit of `inference.data_size`.
+
+    Attributes:
+        noise: Gives `simulate.statistics.jackknife` of the moments, in their order. It is called
+            only where the simulation noise is reported.
+    """
 
     moments: Mapping[str, float]
     size: float = math.inf
+    noise: Callable[[], Array] | None = None
 
 
 Measure = Callable[[Any, Engine], Measured]
 
 
-def fit_table(estimation: Estimation, moments: Mapping[str, float]) -> pd.DataFrame:
+def fit_table(
+    estimation: Estimation, moments: Mapping[str, float], noise: Array | None = None
+) -> pd.DataFrame:
     """`moments.csv`: the model beside the data, where there is any."""
     rows = [
         (name, value, *estimation.data.get(name, (np.nan, np.nan)))
         for name, value in moments.items()
     ]
-    return pd.DataFrame(rows, columns=["moment", "model", "data", "std_error"])
+    table = pd.DataFrame(rows, columns=["moment", "model", "data", "std_error"])
+    table["simulation_error"] = np.nan if noise is None else np.linalg.norm(noise, axis=0)
+    return table
 
 
 def parameter_values(settings: EstimableSettings) -> dict[str, float]:
@@ -170,7 +180,7 @@ class Evaluator:
             settings = with_overrides(
                 self._settings, {f"parameters.{k}": v for k, v in parameters.items()}
             )
-            measured, size = self._measure(settings, engine)
+            measured, size, _ = self._measure(settings, engine)
         except (pydantic.ValidationError, HpcmodelsError) as error:
             reason = str(error) if isinstance(error, HpcmodelsError) else _reason(error)
             return Evaluation(parameters, self.level, {}, 0, math.inf, reason)

@@ -2,15 +2,12 @@
 
 import functools
 
-from hpcmodels.compiled.arrays import Array
-from hpcmodels.protocol.engine import Engine
-from hpcmodels.protocol.engine import Tables
-from hpcmodels.parallel.team import Progress
-from hpcmodels.parallel.team import Team
-from hpcmodels.simulate.driver import Population
-from hpcmodels.simulate.driver import simulate
-from hpcmodels.workflow.runs import stores
+from hpcmodels.parallel.team import Progress, Team
+from hpcmodels.protocol.engine import Engine, Tables
+from hpcmodels.simulate.driver import Population, simulate
+from hpcmodels.simulate.statistics import Statistics
 from hpcmodels.workflow.jobs.job import digest
+from hpcmodels.workflow.runs import stores
 from hpcmodels.workflow.runs.plan import Plan
 from hpcmodels.workflow.runs.progress import Display
 
@@ -30,7 +27,7 @@ class FolderEngine(Engine):
 
     def simulate(
         self, population: Population, label: str = "simulate", panel: str = ""
-    ) -> dict[str, Array]:
+    ) -> Statistics:
         self._simulations += 1
         name = digest([self._simulations, label])
         checkpoint = self._plan.workspace(self._stage) / f"checkpoint-{name}.npz"
