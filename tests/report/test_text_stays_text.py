@@ -1,8 +1,9 @@
 import pandas as pd
 
+from hpcmodels.io.tables.writer import from_csv, to_csv
 from hpcmodels.report.content import Chapter, Plot, Table
 from hpcmodels.report.page import report_files
-from hpcmodels.report.tables import from_csv, to_csv, to_latex
+from hpcmodels.report.tables import to_latex
 
 NAMES = ["=1+1", "<script>x</script>", r"50% & $\input{a}_b", "NA", "'=2"]
 FRAME = pd.DataFrame({"name": NAMES, "value": [0.1 + 0.2, -1e-300, 3, 4, 5]})

@@ -9,11 +9,10 @@ import pandas as pd
 
 from hpcmodels.errors import InputError
 from hpcmodels.io.files import write_bytes
-from hpcmodels.io.tables.writer import require_format, write_table
+from hpcmodels.io.tables.writer import require_format, to_csv, write_table
 from hpcmodels.parallel.launcher import announced
 from hpcmodels.report.content import Plot
 from hpcmodels.report.style import render
-from hpcmodels.report.tables import to_csv
 
 Out: TypeAlias = str | os.PathLike[str] | None
 Tables: TypeAlias = dict[str, pd.DataFrame]

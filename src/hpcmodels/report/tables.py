@@ -1,15 +1,11 @@
-"""Tables as CSV, as LaTeX and as text. A user's words stay words in each."""
+"""Tables as LaTeX and as text. A user's words stay words in each."""
 
-import contextlib
-import io
 import math
 import numbers
-import re
 from typing import Any
 
 import pandas as pd
 
-_FORMULA = re.compile(r"'*[=+\-@\t\r]")  # what a spreadsheet would run
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -21,45 +17,6 @@ _LATEX = {
     "[": "{[}",
     "\n": " ",
 }
-
-
-def _guard(cell: Any) -> Any:
-    if isinstance(cell, bool):
-        return str(cell).lower()
-    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
-
-
-def _unguard(cell: Any) -> Any:
-    return (
-        cell[1:]
-        if isinstance(cell, str) and cell.startswith("'") and _FORMULA.match(cell)
-        else cell
-    )
-
-
-def to_csv(frame: pd.DataFrame) -> bytes:
-    """Numbers keep every digit, so equal results give equal files."""
-    words = {name: frame[name].map(_guard) for name in frame.select_dtypes(exclude="number")}
-    text: str = (
-        frame.assign(**words).rename(columns=_guard).to_csv(index=False, lineterminator="\n")
-    )
-    return text.encode()
-
-
-def _typed(column: pd.Series) -> pd.Series:
-    """Python parses the numbers, because not every version of pandas keeps their last bit."""
-    if len(column) and column.isin(["true", "false"]).all():
-        return column == "true"
-    if not column.str.contains("_").any():
-        for kind in (int, float):
-            with contextlib.suppress(ValueError):
-                return pd.Series([kind(cell or "nan") for cell in column], dtype=kind)
-    return column.map(_unguard).mask(column == "")
-
-
-def from_csv(content: bytes) -> pd.DataFrame:
-    text = pd.read_csv(io.BytesIO(content), dtype=str, na_filter=False)
-    return pd.DataFrame({_unguard(name): _typed(text[name]) for name in text})
 
 
 def show(cell: Any) -> str:

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from hpcmodels.io.tables.export import Format
+from hpcmodels.io.tables.writer import Format
 from hpcmodels.models.scarring.calibration import ALL_DELTAS, EGM_DELTAS
 from hpcmodels.models.scarring.studies.estimation import Estimation
 from hpcmodels.protocol import settings as shared

@@ -10,9 +10,9 @@ import pandas as pd
 from hpcmodels.io.journal import Journal
 from hpcmodels.io.stores.layout import Layout
 from hpcmodels.io.stores.store import Store, store_class
+from hpcmodels.io.tables.writer import from_csv
 from hpcmodels.protocol.engine import Problem
 from hpcmodels.protocol.settings import Settings, with_overrides
-from hpcmodels.report.tables import from_csv
 from hpcmodels.workflow.jobs.job import Job, digest, stage_command, stages_of
 from hpcmodels.workflow.runs.folder import RunFolder
 

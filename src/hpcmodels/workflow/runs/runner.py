@@ -10,8 +10,8 @@ from typing import Any
 from hpcmodels.errors import HpcmodelsError
 from hpcmodels.io import files
 from hpcmodels.io.stores.store import Store, checksum
+from hpcmodels.io.tables.writer import to_csv
 from hpcmodels.parallel.team import Team, assemble
-from hpcmodels.report.tables import to_csv
 from hpcmodels.workflow.arrays import pieces
 from hpcmodels.workflow.arrays.division import Division
 from hpcmodels.workflow.jobs.job import (

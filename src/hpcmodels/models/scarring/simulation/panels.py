@@ -8,7 +8,7 @@ import pandas as pd
 
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.io.stores.layout import Arrays
-from hpcmodels.io.tables.export import SUFFIXES, Format, encode
+from hpcmodels.io.tables.writer import SUFFIXES, Format, encode
 from hpcmodels.models.scarring.beliefs import belief_types
 from hpcmodels.models.scarring.calibration import LAST_PERIOD
 from hpcmodels.models.scarring.economy import Economy, economies
