@@ -12,7 +12,7 @@ from hpcmodels.io.journal import Journal
 from hpcmodels.models.loans.settings import Settings
 from hpcmodels.models.loans.studies import stages
 from hpcmodels.parallel.team import assemble
-from hpcmodels.protocol.engine import Engine, Tasks
+from hpcmodels.protocol.engine import Engine, Pieces
 from hpcmodels.protocol.settings import with_overrides
 
 COUNT = 24
@@ -36,7 +36,7 @@ def farm(folder: Path) -> None:
         engine = Engine(team, lambda name: Journal(folder / name))
         team.collect(None)
         start = time.perf_counter()
-        engine.farm(Tasks("evaluations", COUNT, work))
+        engine.farm(Pieces("evaluations", COUNT, work))
         seconds = time.perf_counter() - start
         between = sum(team.collect(busy[-1][1] - start - sum(end - begin for begin, end in busy)))
         if team.leads:

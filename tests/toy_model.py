@@ -15,7 +15,7 @@ import pandas as pd
 
 from hpcmodels.io.stores.layout import Coordinate, Layout, Variable
 from hpcmodels.protocol import settings as shared
-from hpcmodels.protocol.engine import Tasks
+from hpcmodels.protocol.engine import Pieces
 from hpcmodels.protocol.model import Findings, Model, Study
 from hpcmodels.solve.drivers.backward import BackwardInduction
 from hpcmodels.solve.drivers.independent import IndependentUnits
@@ -94,26 +94,26 @@ def simulate(settings, policies, engine):
 
 
 def _squares(stage, count):
-    def tasks(settings):
+    def pieces(settings):
         def work(number, engine):
             _begin(f"{stage}-{number}", engine.team)
             return settings.parameters.scale * number**2
 
-        return Tasks("squares", count, work)
+        return Pieces("squares", count, work)
 
-    return tasks
+    return pieces
 
 
 def _study(stage, count, **options):
     """If it `provides`, the sum of its squares becomes the scale."""
-    tasks = _squares(stage, count)
+    pieces = _squares(stage, count)
 
     def run(settings, policies, engine):
-        squares = engine.farm(tasks(settings))
+        squares = engine.farm(pieces(settings))
         found = {"parameters.scale": sum(squares)} if options.get("provides") else {}
         return Findings({stage: pd.DataFrame({"square": squares})}, overrides=found)
 
-    return Study(run, ("parameters",), stage, uses_policies=False, tasks=tasks, **options)
+    return Study(run, ("parameters",), stage, uses_policies=False, pieces=pieces, **options)
 
 
 MODEL = Model(

@@ -126,7 +126,7 @@ def regimes(
     An array's task gets no tables, unless it is the last to finish.
     """
     from hpcmodels.data.searches import engine_for
-    from hpcmodels.empirics.regimes.process import NOT_ADMISSIBLE, estimate_regimes, start_tasks
+    from hpcmodels.empirics.regimes.process import NOT_ADMISSIBLE, estimate_regimes, start_pieces
     from hpcmodels.empirics.regimes.tables import read_start, series_from
     from hpcmodels.parallel.team import assemble
 
@@ -140,7 +140,7 @@ def regimes(
             first = None if start is None else read_start(start, options)
         inputs = [series.to_numpy().tolist(), options.model_dump(exclude={"initial", "errors"})]
         folder = None if out is None else Path(out).expanduser()
-        engine = engine_for(start_tasks(series, options), inputs, team, folder, task, tasks)
+        engine = engine_for(start_pieces(series, options), inputs, team, folder, task, tasks)
         if engine is None:
             return {}
         estimate, tables = estimate_regimes(

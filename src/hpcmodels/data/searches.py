@@ -1,4 +1,4 @@
-"""Tasks that belong to no job: resuming them, and sharing them out over a job array."""
+"""Pieces of work that belong to no job: resuming them, and sharing them out over a job array."""
 
 from pathlib import Path
 from typing import Any
@@ -6,14 +6,14 @@ from typing import Any
 from hpcmodels.errors import InputError, note
 from hpcmodels.io.journal import Journal
 from hpcmodels.parallel.team import Team
-from hpcmodels.protocol.engine import Engine, Tasks
+from hpcmodels.protocol.engine import Engine, Pieces
 from hpcmodels.workflow.arrays.division import Roster, task_from_options, task_from_slurm
 from hpcmodels.workflow.jobs.job import digest
 from hpcmodels.workflow.runs.folder import package_versions
 
 
 def engine_for(
-    work: Tasks, inputs: Any, team: Team, out: Path | None, task: int | None, tasks: int | None
+    work: Pieces, inputs: Any, team: Team, out: Path | None, task: int | None, tasks: int | None
 ) -> Engine | None:
     """An engine that logs `work` under `out`, apart from any work on other `inputs`.
 

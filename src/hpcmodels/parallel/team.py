@@ -164,31 +164,31 @@ class Team:
     def farm(
         self, count: int, work: Callable[[int, "Team"], Result], progress: Progress = no_progress
     ) -> list[Result]:
-        """Hand tasks 0 to `count` - 1 to groups of `ranks_per_task` ranks, as groups come free.
+        """Hand pieces 0 to `count` - 1 to groups of `ranks_per_task` ranks, as groups come free.
 
-        Every rank of a group calls `work(task, group)`. All ranks get all results, as JSON.
+        Every rank of a group calls `work(piece, group)`. All ranks get all results, as JSON.
         """
         if self.size <= self.ranks_per_task:
             results = []
-            for task in range(count):
+            for piece in range(count):
                 # Through JSON here too, or a tuple would turn into a list only on more ranks.
-                results.append(json.loads(json.dumps(work(task, self))))
-                progress(task + 1, count)
+                results.append(json.loads(json.dumps(work(piece, self))))
+                progress(piece + 1, count)
             return results
         members = self._communicator.Split(self.rank // self.ranks_per_task, self.rank)
         group = Team(members, self.threads)
         group._pool = self._pool = self._pool or ThreadPoolExecutor(self.threads)
         mine = []
         with tickets(self._communicator, load_mpi()) as take:
-            while (task := group.by_leader(take)) < count:
-                progress(task, count)
-                result = work(task, group)
+            while (piece := group.by_leader(take)) < count:
+                progress(piece, count)
+                result = work(piece, group)
                 if group.leads:
-                    mine.append((task, result))
+                    mine.append((piece, result))
             done = dict(pair for pairs in self.collect(mine) for pair in pairs)
         members.Free()
         progress(count, count)
-        return [done[task] for task in range(count)]
+        return [done[piece] for piece in range(count)]
 
     def _count_threads(self, requested: int | None) -> None:
         places = self.collect([platform.node(), launcher.usable_cores()])

@@ -1,4 +1,4 @@
-"""A counter that all ranks share, for handing out tasks.
+"""A counter that all ranks share, for handing out pieces.
 
 Rank 0 answers from a thread, so it can work like any other rank: its kernels release the GIL.
 One-sided MPI would be shorter, but between nodes it can stall until rank 0 next calls the library.
@@ -22,7 +22,7 @@ _PAUSE = 0.002
 def tickets(communicator: Any, mpi: Any) -> Iterator[Callable[[], int]]:
     """Yield a function that gives 0, 1, 2, ..., each once. Ranks must meet before they leave."""
     if mpi.Query_thread() < mpi.THREAD_MULTIPLE:
-        raise InputError("handing out tasks needs an MPI library with MPI_THREAD_MULTIPLE.")
+        raise InputError("handing out pieces needs an MPI library with MPI_THREAD_MULTIPLE.")
     line, counter, closed = communicator.Dup(), itertools.count(), threading.Event()
 
     def serve() -> None:

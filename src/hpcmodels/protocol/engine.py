@@ -1,9 +1,9 @@
-"""What a study can ask for: solutions, simulations and lists of tasks, on a team of ranks."""
+"""What a study can ask for: solutions, simulations and lists of pieces, on a team of ranks."""
 
 import functools
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import pandas as pd
 
@@ -14,6 +14,7 @@ from hpcmodels.simulate.driver import Population, simulate
 from hpcmodels.simulate.statistics import Statistics
 
 Tables = Mapping[str, pd.DataFrame]
+Item = TypeVar("Item")
 
 
 class Problem(Protocol):
@@ -27,7 +28,7 @@ class Problem(Protocol):
 
 
 @dataclass(frozen=True)
-class Tasks:
+class Pieces:
     """Independent pieces of work. `work(number, engine)` gives a result that JSON can hold."""
 
     name: str
@@ -38,8 +39,11 @@ class Tasks:
 class Engine:
     """Runs a study's work in memory. Every rank of the team makes the same calls."""
 
-    def __init__(self, team: Team, journals: Callable[[str], Journal] | None = None) -> None:
-        self.team = team
+    def __init__(
+        self, team: Team | None = None, journals: Callable[[str], Journal] | None = None
+    ) -> None:
+        """Without a team, this rank works alone."""
+        self.team = team or Team()
         self.journal = journals or functools.cache(lambda name: Journal())
 
     def progress(self, label: str) -> Progress:
@@ -60,10 +64,24 @@ class Engine:
         """The population's statistics. In a run folder, `panel` names a store for its records."""
         return simulate(population, self.team, self.progress(label))
 
-    def farm(self, tasks: Tasks, numbers: Iterable[int] | None = None) -> list[Any]:
-        """The results of all tasks, or of some. Those not yet logged go to ranks that are free."""
-        journal = self.journal(tasks.name)
-        wanted = list(range(tasks.count) if numbers is None else numbers)
+    def spread(self, work: Callable[[Item], Any], items: Sequence[Item], label: str) -> list[Any]:
+        """`work(item)` for many cheap items, in order, dealt out evenly over ranks and threads.
+
+        A result must be something that JSON can hold. Unlike those of `farm`, it is not logged.
+        """
+        team = self.team
+        self.progress(label)
+        with team.together():
+            mine = team.map(work, items[team.rank :: team.size])
+        results: list[Any] = [None] * len(items)
+        for rank, theirs in enumerate(team.collect(mine)):
+            results[rank :: team.size] = theirs
+        return results
+
+    def farm(self, pieces: Pieces, numbers: Iterable[int] | None = None) -> list[Any]:
+        """The results of all pieces, or of some. Those not yet logged go to ranks that are free."""
+        journal = self.journal(pieces.name)
+        wanted = list(range(pieces.count) if numbers is None else numbers)
 
         def logged() -> dict[str, Any]:
             entries = journal.entries()
@@ -73,10 +91,10 @@ class Engine:
         missing = [number for number in wanted if str(number) not in known]
 
         def work(position: int, group: Team) -> Any:
-            result = tasks.work(missing[position], Engine(group, self.journal))
+            result = pieces.work(missing[position], Engine(group, self.journal))
             group.by_leader(lambda: journal.add(str(missing[position]), result))
             return result
 
-        results = self.team.farm(len(missing), work, self.progress(tasks.name))
+        results = self.team.farm(len(missing), work, self.progress(pieces.name))
         known |= dict(zip(map(str, missing), results, strict=True))
         return [known[str(number)] for number in wanted]

@@ -10,7 +10,7 @@ from typing import Any
 
 from hpcmodels.io.journal import Journal
 from hpcmodels.io.stores.layout import Arrays
-from hpcmodels.protocol.engine import Engine, Problem, Tables, Tasks
+from hpcmodels.protocol.engine import Engine, Pieces, Problem, Tables
 from hpcmodels.protocol.settings import Settings
 from hpcmodels.report.content import Chapter
 
@@ -48,7 +48,7 @@ class Study:
         needs: Studies that must be finished first.
         provides: Its `overrides` feed all other stages but earlier providers, once it is finished
             or if the job lists it. This is how estimates reach the solution.
-        tasks: Gives the list that `run` starts by farming out, which a job array can do for it.
+        pieces: Gives the list that `run` starts by farming out, which a job array can do for it.
         so_far: Describes unfinished work, from the settings and the stage's journals by name.
         implied: Whether the settings call for this stage, even if the job does not list it.
     """
@@ -59,7 +59,7 @@ class Study:
     uses_policies: bool = True
     needs: tuple[str, ...] = ()
     provides: bool = False
-    tasks: Callable[[Any], Tasks] | None = None
+    pieces: Callable[[Any], Pieces] | None = None
     so_far: Callable[[Any, Callable[[str], Journal]], str] | None = None
     implied: Callable[[Any], bool] = field(default=lambda settings: False)
 
@@ -75,6 +75,8 @@ class Model:
         report: Takes the settings, the policies (None if unsolved) and the finished tables.
         warm_up: Compiles the kernels on a tiny case. One rank calls it while the others wait.
         stages: What `run` does, before the report, unless the job lists its own.
+        former_defaults: By dotted key, what a job in a folder of format 1 means if it lacks the
+            key. List each new key whose default changes the results that such a job gave.
     """
 
     name: str
@@ -87,4 +89,5 @@ class Model:
     solve_ignores: tuple[str, ...] = ()
     warm_up: Callable[[], None] = field(default=lambda: None)
     stages: tuple[str, ...] = ("solve", "simulate")
+    former_defaults: Mapping[str, Any] = field(default_factory=dict)
     revision: int = 1

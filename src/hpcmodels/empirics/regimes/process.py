@@ -9,7 +9,7 @@ from hpcmodels.empirics.regimes import search, tables
 from hpcmodels.empirics.regimes.inference import with_stationary_start
 from hpcmodels.empirics.regimes.plain import Estimate, Panel, log_likelihood
 from hpcmodels.errors import InputError, note
-from hpcmodels.protocol.engine import Engine, Tasks
+from hpcmodels.protocol.engine import Engine, Pieces
 from hpcmodels.solve import chains
 
 NOT_ADMISSIBLE = (
@@ -17,14 +17,14 @@ NOT_ADMISSIBLE = (
 )
 
 
-def start_tasks(series: pd.DataFrame, options: RegimeOptions) -> Tasks:
+def start_pieces(series: pd.DataFrame, options: RegimeOptions) -> Pieces:
     panel = tables.panel_of(series, options)
 
     def work(batch: int, engine: Engine) -> list[search.Optimum]:
         starts = search.random_starts(panel, options, batch)
         return search.optima_from(panel, starts, options, engine.team)
 
-    return Tasks("starts", search.batches(options), work)
+    return Pieces("starts", search.batches(options), work)
 
 
 def process_of(estimate: Estimate) -> chains.Regimes:
@@ -85,7 +85,7 @@ def estimate_regimes(
 ) -> tuple[Estimate | None, dict[str, pd.DataFrame]]:
     """The best admissible estimate and its tables. With none, the tables show the best of all."""
     panel = tables.panel_of(series, options)
-    batches = engine.farm(start_tasks(series, options))
+    batches = engine.farm(start_pieces(series, options))
     found = [search.Optimum(*optimum) for batch in batches for optimum in batch]
     if start is not None:
         found += search.optima_from(panel, start[None], options, engine.team)

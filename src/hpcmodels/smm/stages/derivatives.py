@@ -7,7 +7,7 @@ import pandas as pd
 
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.errors import HpcmodelsError
-from hpcmodels.protocol.engine import Engine, Tasks
+from hpcmodels.protocol.engine import Engine, Pieces
 from hpcmodels.protocol.model import Findings
 from hpcmodels.smm.inference import infer
 from hpcmodels.smm.slopes import Slopes, differences, refine, roughness, stencil, wide_moves
@@ -46,7 +46,7 @@ class Derivatives:
             )
         return [up, down]
 
-    def jacobian(self) -> Tasks:
+    def jacobian(self) -> Pieces:
         """A task for each parameter, and a last one for the estimate itself."""
         space = self._space
 
@@ -55,7 +55,7 @@ class Derivatives:
                 return [vars(self._evaluate(space.named(space.current), engine))]
             return [vars(evaluation) for evaluation in self._around(index, engine)]
 
-        return Tasks("jacobian", len(space.names) + 1, work)
+        return Pieces("jacobian", len(space.names) + 1, work)
 
     def _wide_pairs(self, moves: Array, engine: Engine) -> Pairs:
         """Points that mirror each other in the estimate. A pair that keeps failing is left out."""
@@ -72,7 +72,7 @@ class Derivatives:
                     return [vars(end) for end in pair]
             return []
 
-        pairs = engine.farm(Tasks("pairs", len(moves), work))
+        pairs = engine.farm(Pieces("pairs", len(moves), work))
         sound = [[Evaluation(**end) for end in pair] for pair in pairs if pair]
         with engine.team.together():
             if len(sound) <= len(space.names):

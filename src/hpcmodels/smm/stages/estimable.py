@@ -21,7 +21,7 @@ def with_estimation(model: Model, measure: Measure, reads: Reads) -> Model:
             "estimates",
             uses_policies=False,
             provides=True,
-            tasks=lambda settings: Search(measure, settings).screening(),
+            pieces=lambda settings: Search(measure, settings).screening(),
             so_far=so_far,
         ),
         "infer": Study(
@@ -30,14 +30,14 @@ def with_estimation(model: Model, measure: Measure, reads: Reads) -> Model:
             "estimates",
             uses_policies=False,
             needs=("estimate",),
-            tasks=lambda settings: Derivatives(measure, settings).jacobian(),
+            pieces=lambda settings: Derivatives(measure, settings).jacobian(),
         ),
         "sweep": Study(
             lambda settings, _, engine: Sweeper(measure, settings).run(engine),
             (*reads, "sweep"),
             "sweep",
             uses_policies=False,
-            tasks=lambda settings: Sweeper(measure, settings).tasks(),
+            pieces=lambda settings: Sweeper(measure, settings).pieces(),
         ),
     }
     return dataclasses.replace(

@@ -9,7 +9,7 @@ import pandas as pd
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.errors import HpcmodelsError, InputError
 from hpcmodels.io.journal import Journal
-from hpcmodels.protocol.engine import Engine, Tasks
+from hpcmodels.protocol.engine import Engine, Pieces
 from hpcmodels.protocol.model import Findings
 from hpcmodels.smm.local import LocalSearch, Trial, best_of
 from hpcmodels.smm.secants import Residuals
@@ -46,11 +46,11 @@ class Search:
         if not options.sobol_points:
             self._sobol = np.nan_to_num(self._space.scaled(self._space.current), nan=0.5)[None]
 
-    def screening(self) -> Tasks:
+    def screening(self) -> Pieces:
         def work(number: int, engine: Engine) -> float:
             return self._levels[0](self._space.at(self._sobol[number]), engine).objective
 
-        return Tasks("sobol", len(self._sobol), work)
+        return Pieces("sobol", len(self._sobol), work)
 
     def _residuals(self, level: Evaluator, engine: Engine, label: str, total: int) -> Residuals:
         """With a `label`, this is the team's only search, so batches of points are farmed out."""
@@ -96,7 +96,7 @@ class Search:
             if len(starts) == 1:
                 return [self._descend(first, starts[0], False, engine, name)]
             return engine.farm(
-                Tasks(
+                Pieces(
                     name,
                     len(starts),
                     lambda n, group: self._descend(first, starts[n], False, group),

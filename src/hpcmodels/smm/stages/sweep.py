@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from hpcmodels.protocol.engine import Engine, Tasks
+from hpcmodels.protocol.engine import Engine, Pieces
 from hpcmodels.protocol.model import Findings
 from hpcmodels.smm.stages.evaluation import Evaluation, Evaluator, Measure, Space, parameter_values
 from hpcmodels.smm.stages.settings import EstimableSettings
@@ -37,15 +37,15 @@ class Sweeper:
         self._settings, self._points = settings, _points(settings)
         self._evaluate = Evaluator(measure, settings)
 
-    def tasks(self) -> Tasks:
-        return Tasks(
+    def pieces(self) -> Pieces:
+        return Pieces(
             "sweep",
             len(self._points),
             lambda n, engine: vars(self._evaluate(self._points[n], engine)),
         )
 
     def run(self, engine: Engine) -> Findings:
-        results = [Evaluation(**result) for result in engine.farm(self.tasks())]
+        results = [Evaluation(**result) for result in engine.farm(self.pieces())]
         own = parameter_values(self._settings)
         varied = {name: own[name] for point in self._points for name in point}
         sweep = pd.DataFrame(

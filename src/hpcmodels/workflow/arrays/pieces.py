@@ -8,19 +8,19 @@ from hpcmodels.errors import InputError
 from hpcmodels.io.journal import Journal
 from hpcmodels.io.stores.store import Store
 from hpcmodels.parallel.team import Team
-from hpcmodels.protocol.engine import Tasks
+from hpcmodels.protocol.engine import Pieces
 from hpcmodels.solve.drivers.independent import IndependentUnits
 from hpcmodels.workflow.arrays.division import Division, Roster
 from hpcmodels.workflow.runs import stores
 from hpcmodels.workflow.runs.plan import Plan
-from hpcmodels.workflow.slurm import ledger
+from hpcmodels.workflow.slurm import submitted
 
 _MOST_LISTED = 20
 
 
 def can_divide(plan: Plan, stage: str) -> bool:
     study = plan.model.studies.get(stage)
-    return stage == "solve" or bool(study and study.tasks)
+    return stage == "solve" or bool(study and study.pieces)
 
 
 def roster(plan: Plan, stage: str) -> Roster:
@@ -32,10 +32,10 @@ def costs(plan: Plan, stage: str) -> Journal:
     return Journal(roster(plan, stage).folder / "costs")
 
 
-def tasks_of(plan: Plan, stage: str) -> Tasks:
-    tasks = plan.model.studies[stage].tasks
-    assert tasks
-    return tasks(plan.settings(stage))
+def pieces_of(plan: Plan, stage: str) -> Pieces:
+    pieces = plan.model.studies[stage].pieces
+    assert pieces
+    return pieces(plan.settings(stage))
 
 
 def store_of(plan: Plan) -> Store:
@@ -50,16 +50,16 @@ def units_of(plan: Plan) -> list[list[str]]:
 
 
 def count(plan: Plan, stage: str) -> int:
-    return len(units_of(plan)) if stage == "solve" else tasks_of(plan, stage).count
+    return len(units_of(plan)) if stage == "solve" else pieces_of(plan, stage).count
 
 
 def missing(plan: Plan, stage: str, team: Team, *, checksums: bool = True) -> dict[int, str]:
     """The pieces that have no sound result, each with its damage, or "" if it is simply absent."""
     if stage != "solve":
         with team.together():
-            tasks = tasks_of(plan, stage)
-        logged = set(team.by_leader(lambda: list(plan.journal(stage, tasks.name).entries())))
-        return {number: "" for number in range(tasks.count) if str(number) not in logged}
+            pieces = pieces_of(plan, stage)
+        logged = set(team.by_leader(lambda: list(plan.journal(stage, pieces.name).entries())))
+        return {number: "" for number in range(pieces.count) if str(number) not in logged}
     with team.together():
         store = store_of(plan)
     present = team.by_leader(store.attempted if checksums else store.finished)
@@ -107,8 +107,8 @@ def summary(plan: Plan, stage: str, division: Division, pieces: Iterable[int]) -
 
 def _remedy(plan: Plan, stage: str, division: Division, numbers: list[int]) -> str:
     indices = _indices(plan, stage, division, numbers)
-    if ledger.division(plan, stage) == division:
-        script = shlex.quote(str(ledger.script(plan.folder, stage)))
+    if submitted.division(plan, stage) == division:
+        script = shlex.quote(str(submitted.script(plan.folder, stage)))
         return f"sbatch --array={array_option(indices)} {script}"
     if roster(plan, stage).jobs() and len(indices) == len(numbers):
         return f"sbatch --array={array_option(indices)} YOUR_SCRIPT"

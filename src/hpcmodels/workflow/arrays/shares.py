@@ -15,7 +15,7 @@ from hpcmodels.workflow.runs import stores
 from hpcmodels.workflow.runs.engine import FolderEngine
 from hpcmodels.workflow.runs.plan import Plan
 from hpcmodels.workflow.runs.runner import Runner, join_run
-from hpcmodels.workflow.slurm import ledger
+from hpcmodels.workflow.slurm import submitted
 
 
 def _require_divisible(plan: Plan, stage: str) -> None:
@@ -108,7 +108,7 @@ def _study_share(runner: Runner, stage: str, share: range, label: str) -> bool:
     if pieces.missing(plan, stage, team).keys().isdisjoint(share):
         return False
     runner.start()
-    FolderEngine(team, plan, stage, runner.display).farm(pieces.tasks_of(plan, stage), share)
+    FolderEngine(team, plan, stage, runner.display).farm(pieces.pieces_of(plan, stage), share)
     return True
 
 
@@ -127,7 +127,7 @@ def merge(runner: Runner, stage: str | None) -> list[str]:
             and (
                 plan.is_fresh(name)
                 or pieces.roster(plan, name).division()
-                or (stage and ledger.division(plan, name))
+                or (stage and submitted.division(plan, name))
             )
         ]
         if not found:

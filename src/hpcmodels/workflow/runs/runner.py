@@ -28,7 +28,7 @@ from hpcmodels.workflow.runs.folder import RunFolder, package_versions
 from hpcmodels.workflow.runs.plan import Plan
 from hpcmodels.workflow.runs.progress import Display
 from hpcmodels.workflow.runs.reporting import build_report
-from hpcmodels.workflow.slurm import ledger
+from hpcmodels.workflow.slurm import submitted
 
 _LARGE_BYTES = 100_000_000
 
@@ -92,7 +92,7 @@ class Runner:
             self.ensure(stage)
             return
         self._clock = Clock()
-        division = pieces.roster(plan, stage).division() or ledger.division(plan, stage)
+        division = pieces.roster(plan, stage).division() or submitted.division(plan, stage)
         pieces.require_whole(plan, stage, division or Division.of(1), team)
         if stage == "solve":
             store = plan.policies(published=False)

@@ -13,7 +13,7 @@ from hpcmodels.parallel.team import Team
 from hpcmodels.workflow.arrays import pieces
 from hpcmodels.workflow.jobs.job import stages_of
 from hpcmodels.workflow.runs.plan import Plan
-from hpcmodels.workflow.slurm import ledger
+from hpcmodels.workflow.slurm import submitted
 from hpcmodels.workflow.slurm.chain import step_names
 from hpcmodels.workflow.slurm.scheduler import Queued
 from hpcmodels.workflow.slurm.submission import queue_of
@@ -41,7 +41,7 @@ def _progress(plan: Plan, stage: str) -> str:
     if stage == "solve" and plan.workspace(stage).exists():
         store = plan.policies(published=False)
         return f"{len(store.finished())} of {len(store.layout.units)} units done"
-    if study and study.tasks and plan.journals(stage).exists():
+    if study and study.pieces and plan.journals(stage).exists():
         count = pieces.count(plan, stage)
         return f"{count - len(pieces.missing(plan, stage, Team()))} of {count} pieces done"
     return ""
@@ -78,7 +78,7 @@ def _unfinished(plan: Plan, stage: str, queue: Sequence[Queued]) -> tuple[str, .
     begun = bool(progress) or plan.workspace(stage).exists()
     if plan.folder.has_running_tasks(stage) or (begun and is_locked(plan.folder.lock)):
         return "running", progress
-    logs, lacking = ledger.logs(plan, stage), ""
+    logs, lacking = submitted.logs(plan, stage), ""
     if division := roster.division():
         if absent := pieces.missing(plan, stage, Team(), checksums=False):
             lacking = pieces.summary(plan, stage, division, absent)
@@ -106,7 +106,7 @@ def status_of(plan: Plan) -> pd.DataFrame:
     rows = []
     for stage in stages_of(plan.model):
         state, *details = _finished(plan, stage) or _unfinished(plan, stage, queue)
-        if trouble and not plan.is_fresh(stage) and ledger.logs(plan, stage) is not None:
+        if trouble and not plan.is_fresh(stage) and submitted.logs(plan, stage) is not None:
             state, details = "unknown", [_progress(plan, stage), trouble]
         rows.append((stage, state, "; ".join(filter(None, details))))
     return pd.DataFrame(rows, columns=["stage", "state", "detail"])

@@ -15,7 +15,7 @@ from hpcmodels.workflow.arrays import pieces
 from hpcmodels.workflow.arrays.division import Division
 from hpcmodels.workflow.jobs.job import stage_command, stages_of
 from hpcmodels.workflow.runs.plan import Plan
-from hpcmodels.workflow.slurm import ledger
+from hpcmodels.workflow.slurm import submitted
 from hpcmodels.workflow.slurm.profile import Profile, Resources
 from hpcmodels.workflow.slurm.scheduler import job_name
 
@@ -96,7 +96,7 @@ def _options(step: Step, folder: Path) -> Iterator[str]:
     values = {
         "job-name": job_name(folder, step.name),
         "chdir": folder,
-        "output": f"{ledger.LOGS}/{step.name}-{'%A_%a' if step.tasks else '%j'}.log",
+        "output": f"{submitted.LOGS}/{step.name}-{'%A_%a' if step.tasks else '%j'}.log",
         "open-mode": "append",
         "array": step.array,
         "ntasks": resources.ranks,
@@ -122,7 +122,14 @@ def script_of(step: Step, profile: Profile, folder: Path) -> str:
     launcher = shlex.split(profile.launcher.replace("{ranks}", str(resources.ranks)))
     command = [
         *(launcher if resources.ranks > 1 else []),
-        *(python, "-m", "hpcmodels", step.command[0], str(folder / ledger.JOB), *step.command[1:]),
+        *(
+            python,
+            "-m",
+            "hpcmodels",
+            step.command[0],
+            str(folder / submitted.JOB),
+            *step.command[1:],
+        ),
         *("--out", str(folder), "--threads", str(resources.threads)),
         *(("--ranks-per-task", str(resources.ranks_per_task)) * (resources.ranks_per_task > 1)),
     ]

@@ -15,7 +15,7 @@ from hpcmodels.workflow.jobs.job import stages_of
 from hpcmodels.workflow.runs import stores
 from hpcmodels.workflow.runs.plan import Plan
 from hpcmodels.workflow.runs.progress import Display
-from hpcmodels.workflow.slurm import ledger, scheduler
+from hpcmodels.workflow.slurm import scheduler, submitted
 from hpcmodels.workflow.slurm.chain import Step, script_of, steps_of
 from hpcmodels.workflow.slurm.profile import Profile, load_profile
 
@@ -23,7 +23,7 @@ from hpcmodels.workflow.slurm.profile import Profile, load_profile
 def queue_of(plan: Plan) -> list[scheduler.Queued]:
     """The run's jobs that are waiting or running. SLURM is asked only if the run has used it."""
     arrays = {job for stage in stages_of(plan.model) for job in pieces.roster(plan, stage).jobs()}
-    used = arrays or ledger.exists(plan.folder)
+    used = arrays or submitted.exists(plan.folder)
     return scheduler.queue(plan.folder.path, arrays) if used else []
 
 
@@ -60,11 +60,11 @@ def _send(plan: Plan, steps: Sequence[Step]) -> dict[str, str]:
             if before:
                 dependency = f"--dependency={_condition(before)}:{jobs[before.name]}"
                 wait = [dependency, "--kill-on-invalid-dep=yes"]
-            script = ledger.script(plan.folder, step.name).resolve()
+            script = submitted.script(plan.folder, step.name).resolve()
             jobs[step.name] = scheduler.sbatch([*wait, str(script)])
             entry = stages.setdefault(step.stage, {"tasks": step.tasks, "jobs": {}})
             entry["jobs"][step.name] = jobs[step.name]
-        ledger.save(plan, stages)
+        submitted.save(plan, stages)
     except BaseException:
         if jobs:
             with contextlib.suppress(HpcmodelsError):
@@ -84,7 +84,7 @@ def _table(
             step.resources.ranks,
             step.resources.threads,
             f"{_condition(before)}:{before.name}" if before else "",
-            str(ledger.script(plan.folder, step.name)),
+            str(submitted.script(plan.folder, step.name)),
             scripts[step.name],
         )
         for before, step in zip([None, *steps], steps, strict=False)
@@ -109,13 +109,13 @@ def submit(
         _require_idle(plan)  # another submit may have come first
         if folder.manifest() is None:
             plan.describe()
-        ledger.save(plan, {})  # the earlier record would vouch for scripts that we now replace
+        submitted.save(plan, {})  # the earlier record would vouch for scripts that we now replace
         # The jobs read this copy, so the user's file may change while they wait.
-        files.write_bytes(folder.path / ledger.JOB, tomli_w.dumps(plan.job.document).encode())
+        files.write_bytes(folder.path / submitted.JOB, tomli_w.dumps(plan.job.document).encode())
         for name, script in scripts.items():
-            files.write_bytes(ledger.script(folder, name), os.fsencode(script))
-        with files.writing(folder.path / ledger.LOGS):
-            (folder.path / ledger.LOGS).mkdir(exist_ok=True)
+            files.write_bytes(submitted.script(folder, name), os.fsencode(script))
+        with files.writing(folder.path / submitted.LOGS):
+            (folder.path / submitted.LOGS).mkdir(exist_ok=True)
         jobs = _send(plan, wanted)
     scheduler.call("scontrol", "release", jobs[wanted[0].name])  # now that the folder is free
     return _table(plan, wanted, scripts, jobs)

@@ -11,7 +11,7 @@ from hpcmodels.empirics import figures
 from hpcmodels.empirics.cycle import business_cycle
 from hpcmodels.empirics.macro import Accounts
 from hpcmodels.empirics.options import CycleOptions, ProductivityOptions
-from hpcmodels.empirics.regimes.process import NOT_ADMISSIBLE, estimate_regimes, start_tasks
+from hpcmodels.empirics.regimes.process import NOT_ADMISSIBLE, estimate_regimes, start_pieces
 from hpcmodels.empirics.regimes.tables import series_from
 from hpcmodels.errors import InputError
 from hpcmodels.models.fund.settings import Settings
@@ -87,7 +87,7 @@ STUDIES = {
         "regime_estimates",
         uses_policies=False,
         provides=True,
-        tasks=lambda settings: start_tasks(_series(settings), settings.regimes),
+        pieces=lambda settings: start_pieces(_series(settings), settings.regimes),
         implied=lambda settings: bool(settings.data.files),
     ),
     "cycle": Study(

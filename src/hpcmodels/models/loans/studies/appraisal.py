@@ -22,7 +22,7 @@ from hpcmodels.models.loans.studies.welfare import (
     boosted,
     consumption_gain,
 )
-from hpcmodels.protocol.engine import Engine, Tasks
+from hpcmodels.protocol.engine import Engine, Pieces
 from hpcmodels.protocol.settings import with_overrides
 from hpcmodels.simulate.driver import Population
 
@@ -156,7 +156,7 @@ def consumption_gains(
     settings: Settings, appraisals: Sequence[Appraisal], engine: Engine
 ) -> list[list[float]]:
     """Each appraisal's gain in each group, in percent. All share the same few solutions."""
-    offset = round(1 / BOOST_STEP)  # tasks count from zero, and nodes can be negative
+    offset = round(1 / BOOST_STEP)  # pieces count from zero, and nodes can be negative
 
     def work(task: int, group: Engine) -> list[float]:
         gain = BOOST_STEP * (task - offset)
@@ -168,8 +168,8 @@ def consumption_gains(
         return [(1 + gain) * welfare for welfare in graduates.by_group(values)]
 
     def solved(nodes: Sequence[int]) -> Mapping[int, list[float]]:
-        tasks = Tasks("consumption", offset + max(nodes) + 1, work)
-        return dict(zip(nodes, engine.farm(tasks, [offset + node for node in nodes]), strict=True))
+        pieces = Pieces("consumption", offset + max(nodes) + 1, work)
+        return dict(zip(nodes, engine.farm(pieces, [offset + node for node in nodes]), strict=True))
 
     base = solved([0])[0]
     needed = [

@@ -8,7 +8,7 @@ import pandas as pd
 from hpcmodels.models.loans.settings import Settings
 from hpcmodels.models.loans.studies.appraisal import Appraisal, appraiser_for, consumption_gains
 from hpcmodels.models.loans.studies.welfare import TERCILES
-from hpcmodels.protocol.engine import Engine, Tasks
+from hpcmodels.protocol.engine import Engine, Pieces
 from hpcmodels.protocol.model import Findings
 
 
@@ -54,9 +54,9 @@ def _names(settings: Settings) -> list[str]:
     return settings.compare.contracts or list(settings.known_contracts)
 
 
-def appraisals(settings: Settings) -> Tasks:
+def appraisals(settings: Settings) -> Pieces:
     names, appraiser = _names(settings), appraiser_for(settings)
-    return Tasks(
+    return Pieces(
         "contracts",
         len(names),
         lambda n, engine: appraiser(engine).appraise(settings.known_contracts[names[n]], engine),

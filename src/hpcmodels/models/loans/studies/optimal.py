@@ -14,7 +14,7 @@ from hpcmodels.models.loans.settings import Settings
 from hpcmodels.models.loans.studies.appraisal import Appraiser, appraiser_for
 from hpcmodels.models.loans.studies.balance import Balancer, Terms
 from hpcmodels.models.loans.studies.comparison import side_by_side
-from hpcmodels.protocol.engine import Engine, Tasks
+from hpcmodels.protocol.engine import Engine, Pieces
 from hpcmodels.protocol.model import Findings
 
 _TRIALS = "trials"
@@ -51,9 +51,9 @@ def _search(name: str, fixed: bool, appraiser: Appraiser, engine: Engine) -> dic
     return result | ({"fixed": appraise(family.make(**terms), quiet)} if fixed else {})
 
 
-def searches(settings: Settings) -> Tasks:
+def searches(settings: Settings) -> Pieces:
     cases, appraiser = _cases(settings), appraiser_for(settings)
-    return Tasks(
+    return Pieces(
         "families", len(cases), lambda n, engine: _search(*cases[n], appraiser(engine), engine)
     )
 

@@ -16,7 +16,6 @@ from hpcmodels.models.loans.settings import Grid, Settings, Simulation
 from hpcmodels.models.loans.simulation.lives import PROFILES, population, tally_of
 from hpcmodels.models.loans.solver import backward
 from hpcmodels.models.loans.studies.accuracy import Twin, sample_decisions
-from hpcmodels.parallel.team import Team
 from hpcmodels.protocol.engine import Engine
 from hpcmodels.protocol.model import Findings
 from hpcmodels.smm.stages.evaluation import Measured, fit_table
@@ -81,15 +80,14 @@ def measure(settings: Settings, engine: Engine) -> Measured:
 
 
 def _against_plain(settings: Settings, policies: Arrays, engine: Engine) -> pd.DataFrame:
-    economy, team = Economy(settings), engine.team
+    economy = Economy(settings)
     decisions = sample_decisions(economy, policies, settings.verify.states)
     twin, rows = Twin(economy, policies), []
     for check, measure, sample, limit in (
         ("choice_loss_pct", twin.choice_loss, decisions, MOST_LOSS_PCT),
         ("stored_value_gap_pct", twin.value_gap, decisions[::_STATES_PER_GRID_POINT], np.nan),
     ):
-        engine.progress("exhaustive search")
-        gaps = np.concatenate(team.collect(team.map(measure, sample[team.rank :: team.size])))
+        gaps = engine.spread(measure, sample, "exhaustive search")
         rows.append((check, len(gaps), *np.percentile(gaps, [50, 99, 100]), limit))
     return pd.DataFrame(rows, columns=["check", "states", "median", "p99", "worst", "p99_limit"])
 
@@ -131,5 +129,5 @@ def verify(settings: Settings, policies: Arrays, engine: Engine) -> Findings:
 
 def warm_up() -> None:
     grid = Grid(wealth=5, retired_wealth=5, debt=2, productivity=3, hours=3, resources=8)
-    settings, engine = Settings(grid=grid, simulation=Simulation(people=10)), Engine(Team())
+    settings, engine = Settings(grid=grid, simulation=Simulation(people=10)), Engine()
     simulated_moments(settings, engine.solve(backward.problem(Economy(settings))), engine)

@@ -17,7 +17,7 @@ from hpcmodels.models.scarring.moments.tally import COUNTS, LUCK, tally
 from hpcmodels.models.scarring.settings import Settings
 from hpcmodels.models.scarring.simulation.lives import blocks_of, live
 from hpcmodels.models.scarring.solver.policies import open_policy
-from hpcmodels.protocol.engine import Engine, Tasks
+from hpcmodels.protocol.engine import Engine, Pieces
 
 Sums = Mapping[tuple[str, str], Mapping[str, Array]]  # by variant and education
 Row = dict[str, Any]
@@ -37,7 +37,7 @@ def simulate_cases(
         return {key: sums.tolist() for key, sums in tally(economy, lives, people).items()}
 
     totals: dict[tuple[str, str], dict[str, Array]] = {}
-    results = engine.farm(Tasks(name, len(pieces), work))
+    results = engine.farm(Pieces(name, len(pieces), work))
     for (economy, _), result in zip(pieces, results, strict=True):
         total = totals.setdefault((economy.variant, economy.education), {})
         for key, sums in result.items():

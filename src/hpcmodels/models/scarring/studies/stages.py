@@ -17,7 +17,7 @@ from hpcmodels.models.scarring.solver.policies import open_policy
 from hpcmodels.models.scarring.solver.replay import Replay
 from hpcmodels.models.scarring.studies import accuracy
 from hpcmodels.parallel.team import Team
-from hpcmodels.protocol.engine import Engine, Tasks
+from hpcmodels.protocol.engine import Engine, Pieces
 from hpcmodels.protocol.model import Findings
 from hpcmodels.protocol.settings import with_overrides
 from hpcmodels.simulate.draws import draw, person_keys
@@ -59,7 +59,7 @@ def _against_plain(settings: Settings, policies: Arrays, engine: Engine) -> pd.D
             | dict(zip(("median", "p99", "worst"), spread, strict=True))
         )
 
-    return pd.DataFrame(engine.farm(Tasks("search", len(cases), work)))
+    return pd.DataFrame(engine.farm(Pieces("search", len(cases), work)))
 
 
 def _other_method(settings: Settings) -> Settings:
