@@ -169,6 +169,20 @@ def test_statistics_are_those_of_the_stored_panel(job_for, tmp_path):
     assert profiles["mean_x"].iloc[-1] == pytest.approx(-3 + 19, abs=4 * x[:, -1].std() / 141)
 
 
+def test_simulation_error_is_the_standard_error_of_a_mean(job_for):
+    run = job_for(
+        """
+        def moments(mean_e): return {str(t): mean for t, mean in enumerate(mean_e)}
+        MODEL = own.Model(
+            periods=30, parameters={}, discount=1, utility=lambda: 0, moments=moments,
+            states={"x": own.Discrete([0], next=0, start=0)},
+            shocks={"e": lambda: ([-3, 3], [0.5, 0.5])}, choices={"idle": own.Options([0])},
+        )"""
+    )
+    errors = run(api.simulate, {"simulation.people": 900})["moments"]["simulation_error"]
+    assert (errors**2).mean() ** 0.5 == pytest.approx(3 / 900**0.5, rel=0.1)
+
+
 def test_the_vectorised_power_is_numpys_for_any_arguments():
     bases = [0.0, 1.0, 0.3, 7.5, 1e-200, 1e200, -2.0, -0.5, np.inf, np.nan]
     for x, y in itertools.product(bases, [0.0, 1.0, 2.0, -3.0, 0.4, -2.5, np.nan]):

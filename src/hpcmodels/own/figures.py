@@ -92,7 +92,8 @@ def _draw_profiles(profiles: pd.DataFrame, names: list[str], figure: Any) -> Non
 def _draw_fit(fit: pd.DataFrame, figure: Any) -> None:
     axes, errors = figure.subplots(), 1.96 * fit["std_error"].fillna(0)
     axes.errorbar(fit["moment"], fit["data"], errors, fmt="s", color=DATA, label="Data")
-    axes.plot(fit["moment"], fit["model"], "o", ms=4, color=MODEL, label="Model", zorder=3)
+    noise = 1.96 * fit.get("simulation_error", 0 * errors).fillna(0)
+    axes.errorbar(fit["moment"], fit["model"], noise, fmt="o", ms=4, color=MODEL, label="Model")
     axes.tick_params(axis="x", rotation=90, labelsize=8)
     axes.legend()
 
@@ -104,7 +105,10 @@ def _simulation(settings: Settings, tables: Tables) -> Chapter:
     caption = "Means by period. A band is one standard deviation on each side."
     exhibits: list[Plot | Table] = [Plot("profiles", caption, draw, _size(len(names)))]
     if len(fit := moments.dropna(subset="data")):
-        caption = "The moments against their targets, with 95% intervals."
+        caption = (
+            "The moments against their targets. Bars are 95% intervals: from the data's standard "
+            "errors, and from the simulation's noise."
+        )
         exhibits.append(Plot("moments", caption, functools.partial(_draw_fit, fit)))
     exhibits.append(Table("moments", "The moments.", moments.dropna(axis=1, how="all")))
     return Chapter("Simulation", f"{settings.simulation.people:,} simulated people.", exhibits)

@@ -1,5 +1,6 @@
 """The `simulate` and `verify` stages of a user's model, and one evaluation for estimation."""
 
+import functools
 from collections.abc import Mapping
 from numbers import Real
 
@@ -15,7 +16,7 @@ from hpcmodels.own.declaring.graph import Graph
 from hpcmodels.own.declaring.settings import Settings
 from hpcmodels.own.economy import Economy
 from hpcmodels.own.simulating import tally
-from hpcmodels.own.simulating.simulation import observables, periods_of, population
+from hpcmodels.own.simulating.simulation import BATCHES, observables, periods_of, population
 from hpcmodels.own.solving import accuracy, solver
 from hpcmodels.own.solving.solver import Solution
 from hpcmodels.protocol.engine import Engine
@@ -32,12 +33,12 @@ def _economy(graph: Graph, settings: Settings, engine: Engine) -> Economy:
 
 
 def _moments(economy: Economy, statistics: Mapping[str, Array]) -> dict[str, float]:
-    function, people = economy.model.moments, economy.settings.simulation.people
+    function = economy.model.moments
     if function is None:
-        means = {n: tally.by_period(statistics, people, "mean", n) for n in observables(economy)}
+        means = {n: tally.by_period(statistics, "mean", n) for n in observables(economy)}
         return {f"mean_{name}".lower(): float(values.mean()) for name, values in means.items()}
     known = economy.parameters | {
-        argument: tally.by_period(statistics, people, *statistic)
+        argument: tally.by_period(statistics, *statistic)
         for argument, statistic in economy.graph.statistics.items()
     }
     with np.errstate(all="ignore"):
@@ -52,11 +53,14 @@ def _moments(economy: Economy, statistics: Mapping[str, Array]) -> dict[str, flo
     return moments
 
 
+def _read_by_moments(economy: Economy) -> list[str]:
+    read = dict.fromkeys(name for _, name in economy.graph.statistics.values())
+    return list(read) if economy.model.moments else observables(economy)
+
+
 def _simulated_moments(solution: Solution, engine: Engine, label: str) -> dict[str, float]:
     economy = solution.economy
-    read = dict.fromkeys(name for _, name in economy.graph.statistics.values())
-    names = list(read) if economy.model.moments else observables(economy)
-    statistics = engine.simulate(population(solution, names), label)
+    statistics = engine.simulate(population(solution, _read_by_moments(economy)), label)
     with engine.team.together():
         return _moments(economy, statistics)
 
@@ -69,14 +73,20 @@ def _solved(graph: Graph, settings: Settings, engine: Engine, label: str = "solv
 
 
 def measure(graph: Graph, settings: Settings, engine: Engine) -> Measured:
-    moments = _simulated_moments(_solved(graph, settings, engine), engine, "simulate")
-    return Measured(moments, settings.simulation.people)
+    solution = _solved(graph, settings, engine)
+
+    def noise() -> Array:
+        people = population(solution, _read_by_moments(solution.economy), BATCHES)
+        return engine.simulate(people).noise(functools.partial(_moments, solution.economy))
+
+    moments = _simulated_moments(solution, engine, "simulate")
+    return Measured(moments, settings.simulation.people, noise)
 
 
 def _warnings(economy: Economy, statistics: Mapping[str, Array]) -> list[str]:
     graph, warnings = economy.graph, []
     for name, grid in graph.grids.items():
-        share = tally.by_period(statistics, economy.settings.simulation.people, "outside", name)
+        share = tally.by_period(statistics, "outside", name)
         if share.mean() > _MOST_OUTSIDE:
             warnings.append(
                 f"{name} lies outside its grid, {grid.low:g} to {grid.high:g}, in "
@@ -91,20 +101,20 @@ def _warnings(economy: Economy, statistics: Mapping[str, Array]) -> list[str]:
 def simulate(graph: Graph, settings: Settings, policies: Arrays, engine: Engine) -> Findings:
     economy = _economy(graph, settings, engine)
     names, simulation = observables(economy), settings.simulation
-    people = population(Solution(economy, policies), names)
+    people = population(Solution(economy, policies), names, BATCHES)
     statistics = engine.simulate(people, panel="panel" if simulation.panel else "")
     with engine.team.together():
         moments = _moments(economy, statistics)
+        noise = statistics.noise(functools.partial(_moments, economy))
         for name in (name for name in settings.estimation.data if name not in moments):
             hint = suggestion(name, moments)
             raise InputError(f'estimation.targets: "{name}" is not a moment. {hint}')
     shown = [*((kind, n) for n in names for kind in ("mean", "sd")), *graph.statistics.values()]
     profiles = {"period": np.arange(periods_of(economy))} | {
-        f"{kind}_{name}": tally.by_period(statistics, simulation.people, kind, name)
-        for kind, name in shown
+        f"{kind}_{name}": tally.by_period(statistics, kind, name) for kind, name in shown
     }
     tables = {
-        "moments": fit_table(settings.estimation, moments),
+        "moments": fit_table(settings.estimation, moments, noise),
         "profiles": pd.DataFrame(profiles),
     }
     return Findings(tables, warnings=_warnings(economy, statistics))

@@ -17,6 +17,7 @@ from hpcmodels.simulate.draws import STREAMS, person_keys
 from hpcmodels.simulate.driver import Population
 
 BLOCK = 16_384
+BATCHES = 20  # whose differences measure the simulation noise
 _LINE = 16  # periods that go into the panel at once, so that each person's write fills cache lines
 
 
@@ -122,8 +123,11 @@ class Cohort:
                 states = {name: dense(v, shape, v.dtype) for name, v in following}
 
 
-def population(solution: Solution, names: Sequence[str]) -> Population:
-    """The job's people, with statistics of the quantities in `names`."""
+def population(solution: Solution, names: Sequence[str], batches: int = 1) -> Population:
+    """The job's people, with statistics of the quantities in `names`.
+
+    Several batches need as many blocks, and small blocks are slower.
+    """
     economy, periods = solution.economy, periods_of(solution.economy)
     ranked = tally.ranked(economy.graph)
 
@@ -147,4 +151,5 @@ def population(solution: Solution, names: Sequence[str]) -> Population:
 
     recorded = {name: f"{name} in the period" for name in names}
     people = economy.settings.simulation.people
-    return Population(people, BLOCK, empty, simulate, ("period", np.arange(periods)), recorded)
+    block, labels = min(BLOCK, -(-people // batches)), ("period", np.arange(periods))
+    return Population(people, block, empty, simulate, labels, recorded, batches)

@@ -45,7 +45,7 @@ def ranked(graph: Graph) -> set[str]:
 
 
 def empty(periods: int, names: Sequence[str], ranked: Collection[str]) -> dict[str, Array]:
-    sums = {name: np.zeros((periods, 4)) for name in names}
+    sums = {name: np.zeros((periods, 5)) for name in names}
     return sums | {f"{name} bins": np.zeros((periods, 2 * _SIDE + 1), np.int64) for name in ranked}
 
 
@@ -55,7 +55,7 @@ def add(
     """Enter a block's values, and say whether all were finite."""
     low, high = (-math.inf, math.inf) if grid is None else (grid[0], grid[-1])
     total, squares, outside = _sums(values, low, high)
-    statistics[name][period] = total, *divmod(squares, _SPLIT), outside
+    statistics[name][period] = len(values), total, *divmod(squares, _SPLIT), outside
     if f"{name} bins" in statistics:
         _count(values, statistics[f"{name} bins"][period])
     return math.isfinite(total)
@@ -70,9 +70,10 @@ def _quantile(counts: Array, share: float) -> float:
     return 0.0 if cell == _SIDE else float(edges[cell] + weight * (edges[cell + 1] - edges[cell]))
 
 
-def by_period(statistics: Mapping[str, Array], people: int, kind: str, name: str) -> Array:
+def by_period(statistics: Mapping[str, Array], kind: str, name: str) -> Array:
     """`kind` is mean, sd, median, a percentile such as p90, or outside: the share off the grid."""
-    mean, high, low, outside = statistics[name].T / people
+    people, *sums = statistics[name].T
+    mean, high, low, outside = sums / people
     if kind in ("mean", "outside"):
         return np.asarray(mean if kind == "mean" else outside)
     if kind == "sd":
