@@ -12,6 +12,8 @@ from pathlib import Path
 from hpcmodels.io.files import writing
 
 _TRIES, _PAUSE = 10, 0.02  # `is_locked` holds a lock for an instant
+# Some cluster file systems are mounted without locks. Cray's give Linux's inner ENOTSUPP, 524.
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL, 524)
 
 
 def _acquire(descriptor: int, kind: int) -> bool:
@@ -21,8 +23,8 @@ def _acquire(descriptor: int, kind: int) -> bool:
         except BlockingIOError:
             time.sleep(_PAUSE)
             continue
-        except OSError as error:  # some cluster file systems are mounted without locks
-            if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
+        except OSError as error:
+            if error.errno not in _NO_LOCKS:
                 raise
         return True
     return False
