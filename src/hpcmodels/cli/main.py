@@ -8,7 +8,7 @@ import click
 
 from hpcmodels.cli import cluster, data, setup, stages
 from hpcmodels.errors import HpcmodelsError
-from hpcmodels.parallel.launcher import announced
+from hpcmodels.parallel.launcher import INTERRUPTED, announced
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -46,7 +46,7 @@ def main() -> None:
     except click.ClickException as error:
         _fail(error.format_message(), error.exit_code)
     except click.Abort:
-        _fail("interrupted. Run the same command again to resume.", 1)
+        _fail(INTERRUPTED, 1)
     except HpcmodelsError as error:
         _fail(str(error), error.exit_status)
     except MemoryError:

@@ -40,7 +40,7 @@ def engine_for(
         return number, division.count
 
     number, count = team.by_leader(enlist)
-    engine.farm(work, range(number - 1, work.count, count))
+    engine.farm(work, range(number - 1, work.count, count), to_all=False)
     undone = team.by_leader(lambda: work.count - len(journal.entries()))
     if undone and team.leads:
         note(

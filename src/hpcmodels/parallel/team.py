@@ -1,21 +1,27 @@
-"""The ranks and threads that work on one job. This is the only module that touches MPI."""
+"""The ranks and threads that work on one job.
+
+Every rank of a team makes the same calls, in the same order. Values travel as JSON. Apart from
+`collect`, no call makes a rank decode more because the team is larger.
+"""
 
 import contextlib
+import functools
 import json
-import platform
+import os
 import sys
+import threading
 import time
 import traceback
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcmodels.errors import HpcmodelsError, InputError
-from hpcmodels.parallel import launcher
-from hpcmodels.parallel.tickets import tickets
+from hpcmodels.errors import HpcmodelsError, InputError, note
+from hpcmodels.parallel import launcher, mpi
+from hpcmodels.parallel.dealer import Dealer, Line
+from hpcmodels.parallel.threads import Pool
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -28,50 +34,15 @@ def no_progress(done: int, total: int) -> None:
     """For callers that show nothing."""
 
 
-def load_mpi() -> Any:
-    """The `mpi4py.MPI` module, without starting MPI."""
-    try:
-        import mpi4py
-
-        mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
-        from mpi4py import MPI
-    except (ImportError, RuntimeError, OSError) as error:
-        raise InputError(
-            f"no MPI library could be loaded ({str(error).splitlines()[0]}). Load your cluster's "
-            'MPI module, or install one with: pip install ".[mpich]"'
-        ) from error
-    return MPI
-
-
-def mpi_library(mpi: Any) -> str:
-    return " ".join(mpi.Get_library_version().splitlines()[0].split(",")[0].split()).strip("\0")
-
-
-def _world() -> Any:
-    if not launcher.wants_mpi():
-        return None
-    mpi = load_mpi()
-    variable, size, _ = launcher.announced()
-    # Under Open MPI's launcher, MPICH would abort as it starts, with a message that names neither.
-    foreign = variable.startswith("OMPI_") and mpi_library(mpi).startswith("MPICH")
-    if not (foreign or mpi.Is_initialized()):
-        mpi.Init_thread(mpi.THREAD_MULTIPLE)
-    if foreign or (size > 1 and mpi.COMM_WORLD.size == 1):
-        raise InputError(
-            f"the launcher started {size} copies ({variable}={size}) that cannot see each other: "
-            f"the launcher does not match the MPI library ({mpi_library(mpi)}). Use that library's "
-            "own mpiexec, or srun --mpi=pmi2 for MPICH and srun --mpi=pmix for Open MPI."
-        )
-    return mpi.COMM_WORLD
-
-
 class Team:
     """One rank's view of the team. Without a communicator it is a team of one rank."""
 
     def __init__(self, communicator: Any = None, threads: int = 1) -> None:
         self._communicator = communicator
         self._agreed_error: BaseException | None = None
-        self._pool: ThreadPoolExecutor | None = None
+        self._pool = Pool()
+        self._groups: dict[int | str, Team] = {}
+        self._line: Line | None = None
         self.rank: int = communicator.rank if communicator else 0
         self.size: int = communicator.size if communicator else 1
         self.threads = threads
@@ -81,33 +52,75 @@ class Team:
     def leads(self) -> bool:
         return self.rank == 0
 
-    def share(self, count: int, rank: int | None = None) -> range:
-        """A rank's consecutive part of `count` items."""
-        rank = self.rank if rank is None else rank
-        return range(count * rank // self.size, count * (rank + 1) // self.size)
+    @property
+    def node(self) -> "Team":
+        """The ranks on this rank's machine."""
+        if self.size == 1:
+            return self
+        return self._group("node", lambda c: c.Split_type(mpi.load().COMM_TYPE_SHARED, self.rank))
+
+    def _group(self, name: int | str, split: Callable[[Any], Any]) -> "Team":
+        if name not in self._groups:
+            self.meet()
+            self._groups[name] = Team(split(self._communicator))
+        group = self._groups[name]
+        group.threads, group._pool = self.threads, self._pool
+        return group
+
+    def share(self, count: int) -> range:
+        """This rank's consecutive part of `count` items."""
+        return range(count * self.rank // self.size, count * (self.rank + 1) // self.size)
 
     def map(self, work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
         """Do the items on this rank's threads. They run side by side while inside a kernel."""
         if self.threads == 1:
             return [work(item) for item in items]
-        self._pool = self._pool or ThreadPoolExecutor(self.threads)
-        return list(self._pool.map(work, items))
+        return self._pool.map(work, list(items), self.threads)
+
+    def largest(self, number: int) -> int:
+        """The largest of the ranks' numbers. No rank returns before all have called."""
+        mine, result = np.array([number], np.int64), np.array([number], np.int64)
+        if self.size > 1:
+            mpi.wait(self._communicator.Iallreduce(mine, result, mpi.load().MAX).Test)
+        return int(result[0])
+
+    def any(self, flag: bool) -> bool:
+        return bool(self.largest(flag))
+
+    def meet(self) -> None:
+        self.largest(0)
+
+    def total(self, integers: NDArray[np.int64]) -> NDArray[np.int64]:
+        """The sum over ranks, on every rank."""
+        result = integers.copy()
+        if self.size > 1:
+            self.meet()
+            self._communicator.Allreduce(integers, result)
+        return result
+
+    def _from(self, source: int, value: Any) -> Any:
+        """The value that one rank has, on all."""
+        text = bytearray(json.dumps(value).encode() if self.rank == source else b"")
+        length = self.largest(len(text))
+        text = text or bytearray(length)
+        self._communicator.Bcast(text, root=source)
+        return json.loads(text)
+
+    def joined(self, values: Iterable[Item]) -> list[Item]:
+        """All ranks' values in one list, in the order of the ranks, on every rank."""
+        if self.size == 1:
+            return list(values)
+        mine = "".join(f"{json.dumps(value)}," for value in values).encode()
+        lengths = np.empty(self.size, np.int64)
+        self.meet()
+        self._communicator.Allgather(np.array([len(mine)], np.int64), lengths)
+        text = bytearray(int(lengths.sum()))
+        self._communicator.Allgatherv(mine, [text, lengths])
+        return list(json.loads(b"[%s]" % text[:-1]))
 
     def collect(self, value: Any) -> list[Any]:
-        """Every rank's value, on every rank. Values travel as JSON."""
-        if self.size == 1:
-            return [value]
-        # A rank that waits inside MPI spins, and would slow any rank that shares its core.
-        arrival, pause = self._communicator.Ibarrier(), 2e-5
-        while not arrival.Test():
-            time.sleep(pause)
-            pause = min(1.1 * pause, 5e-3)
-        mine = np.frombuffer(json.dumps(value).encode(), np.uint8)
-        lengths = np.empty(self.size, np.int64)
-        self._communicator.Allgather(np.array([len(mine)], np.int64), lengths)
-        texts = np.empty(lengths.sum(), np.uint8)
-        self._communicator.Allgatherv(mine, [texts, lengths])
-        return [json.loads(text.tobytes()) for text in np.split(texts, lengths.cumsum()[:-1])]
+        """Every rank's value, on every rank. It grows with the team, so keep it out of loops."""
+        return self.joined([value])
 
     @contextlib.contextmanager
     def together(self) -> Iterator[None]:
@@ -122,111 +135,198 @@ class Team:
             if self.size == 1:
                 raise
             failure = [isinstance(error, InputError), str(error)]
-        for bad_input, message in filter(None, self.collect(failure)):
+        if self.size > 1 and (first := self.largest(self.size - self.rank if failure else 0)):
+            bad_input, message = self._from(self.size - first, failure)
             self._agreed_error = (InputError if bad_input else HpcmodelsError)(message)
             raise self._agreed_error
 
     def by_leader(self, work: Callable[[], Result]) -> Result:
-        """Do `work` on rank 0 alone, and give every rank its result (as JSON) or its error."""
+        """Do `work` on rank 0 alone, and give every rank its result or its error."""
+        if self.size == 1:
+            return work()
         with self.together():
             result = work() if self.leads else None
-        shared: Result = self.collect(result)[0]
+        shared: Result = self._from(0, result)
         return shared
+
+    def on_each_node(self, work: Callable[[], object]) -> None:
+        """Do `work` on one rank of each machine, while the others wait."""
+        leads_node = self.node.leads
+        with self.together():
+            if leads_node:
+                work()
 
     def gather_rows(self, rows: NDArray[Any], to: int | None = None) -> None:
         """Complete `rows`, of which each rank has filled its `share`, on one rank or on all."""
-        if self.size == 1:
+        if self.size == 1 or not rows.size:
             return
-        in_place = load_mpi().IN_PLACE
-        counts = [len(self.share(len(rows), rank)) * rows[0].size for rank in range(self.size)]
-        if to is None:
-            self._communicator.Allgatherv(in_place, [rows, counts])
-        elif to == self.rank:
-            self._communicator.Gatherv(in_place, [rows, counts], root=to)
-        else:
-            mine = self.share(len(rows))
-            self._communicator.Gatherv(rows[mine.start : mine.stop], None, root=to)
+        content, in_place = _bytes_of(rows), mpi.load().IN_PLACE
+        ends = len(rows) * np.arange(self.size + 1) // self.size * (len(content) // len(rows))
+        for start in range(0, len(content), _MOST_MESSAGE_BYTES):
+            window = content[start : start + _MOST_MESSAGE_BYTES]
+            cuts = (ends - start).clip(0, len(window)).tolist()
+            layout = [window, (np.diff(cuts).tolist(), cuts[:-1])]
+            if to is None:
+                self._communicator.Allgatherv(in_place, layout)
+            elif to == self.rank:
+                self._communicator.Gatherv(in_place, layout, root=to)
+            else:
+                mine = window[cuts[self.rank] : cuts[self.rank + 1]]
+                self._communicator.Gatherv(mine, None, root=to)
 
     def broadcast(self, array: NDArray[Any], source: int) -> None:
         """Fill every rank's contiguous `array` with that of the rank `source`."""
         if self.size > 1:
-            content = array.reshape(-1).view(np.uint8)
+            content = _bytes_of(array)
             for start in range(0, len(content), _MOST_MESSAGE_BYTES):
                 self._communicator.Bcast(content[start : start + _MOST_MESSAGE_BYTES], root=source)
 
-    def total(self, integers: NDArray[np.int64]) -> NDArray[np.int64]:
-        """The sum over ranks, on every rank."""
-        result = integers.copy()
-        if self.size > 1:
-            self._communicator.Allreduce(integers, result)
-        return result
+    def deal(
+        self,
+        items: Sequence[Item],
+        work: Callable[[Item, "Team"], Result],
+        progress: Progress = no_progress,
+        *,
+        widen: bool = False,
+        on_threads: bool = False,
+        keep: Callable[[int, Result], None] = lambda position, result: None,
+        answer: Callable[[Any], Any] = lambda question: None,
+    ) -> list[Result]:
+        """Hand rank 0's items to groups of `ranks_per_task` ranks, as groups come free.
+
+        Every rank of a group calls `work(item, group)`, and its leader's result counts. Rank 0
+        alone gets the results, in order; the others get an empty list.
+
+        Args:
+            widen: If there are too few items for all groups, make fewer and larger groups.
+            on_threads: If there are items for all threads, each thread works as a group of its own.
+            keep: Rank 0 calls it with each result, as it arrives.
+            answer: Rank 0's reply to a rank that calls `ask` during its work.
+        """
+        count, done = self.largest(len(items) if self.leads else 0), 0
+
+        def kept(position: int, result: Result) -> None:
+            nonlocal done
+            keep(position, result)
+            progress(done := done + 1, count)
+
+        dealer = Dealer(items if self.leads else (), kept)
+        width = max(self.ranks_per_task, self.size // count if widen and count else 1)
+        on_threads = on_threads and width == 1 and count >= self.size * self.threads
+        failed = threading.Event()
+
+        def trade(finished: Any) -> Any:
+            if not self.leads:
+                return self._open_line().ask({"finished": finished})
+            # Through JSON here too, or a tuple would turn into a list only on more ranks.
+            return _as_json(dealer.trade(_as_json(finished)))
+
+        def work_as(group: Team) -> None:
+            finished = None
+            try:
+                while dealt := group.by_leader(functools.partial(trade, finished)):
+                    if failed.is_set():
+                        return
+                    finished = [dealt[0], work(dealt[1], group)]
+            except BaseException:
+                failed.set()
+                raise
+
+        def take_part(group: Team) -> None:
+            self.map(work_as, [Team() for _ in range(self.threads)] if on_threads else [group])
+
+        def reply(sent: dict[str, Any]) -> Any:
+            return answer(sent["asked"]) if "asked" in sent else dealer.trade(sent["finished"])
+
+        if self.size <= width:
+            take_part(self)
+        elif count:
+            group = self._group(width, lambda c: c.Split(self.rank // width, self.rank))
+            line = self._open_line()
+            with line.answering(reply, self._end_all) if self.leads else contextlib.nullcontext():
+                if self.rank // width < count:
+                    take_part(group)
+                self.meet()
+        return dealer.results
+
+    def _open_line(self) -> Line:
+        self._line = self._line or Line(self._communicator)
+        return self._line
+
+    def ask(self, question: Any) -> Any:
+        """Rank 0's `answer`, for another rank that is at work in a group during a `deal`."""
+        return self._open_line().ask({"asked": question})
 
     def farm(
-        self, count: int, work: Callable[[int, "Team"], Result], progress: Progress = no_progress
+        self,
+        count: int,
+        work: Callable[[int, "Team"], Result],
+        progress: Progress = no_progress,
+        *,
+        widen: bool = False,
     ) -> list[Result]:
-        """Hand pieces 0 to `count` - 1 to groups of `ranks_per_task` ranks, as groups come free.
-
-        Every rank of a group calls `work(piece, group)`. All ranks get all results, as JSON.
-        """
-        if self.size <= self.ranks_per_task:
-            results = []
-            for piece in range(count):
-                # Through JSON here too, or a tuple would turn into a list only on more ranks.
-                results.append(json.loads(json.dumps(work(piece, self))))
-                progress(piece + 1, count)
-            return results
-        members = self._communicator.Split(self.rank // self.ranks_per_task, self.rank)
-        group = Team(members, self.threads)
-        group._pool = self._pool = self._pool or ThreadPoolExecutor(self.threads)
-        mine = []
-        with tickets(self._communicator, load_mpi()) as take:
-            while (piece := group.by_leader(take)) < count:
-                progress(piece, count)
-                result = work(piece, group)
-                if group.leads:
-                    mine.append((piece, result))
-            done = dict(pair for pairs in self.collect(mine) for pair in pairs)
-        members.Free()
-        progress(count, count)
-        return [done[piece] for piece in range(count)]
-
-    def _count_threads(self, requested: int | None) -> None:
-        places = self.collect([platform.node(), launcher.usable_cores()])
-        neighbours = [cores for node, cores in places if node == platform.node()]
-        with self.together():
-            self.threads = launcher.thread_count(requested, neighbours)
+        """Deal the numbers 0 to `count` - 1, and give every rank all the results."""
+        results = self.deal(range(count), work, progress, widen=widen)
+        return self.by_leader(lambda: results)
 
     def _end_all(self, error: BaseException) -> None:
         """End every rank, unless all have raised this error and are leaving anyway."""
         if self.size == 1 or error is self._agreed_error:
             return
-        if isinstance(error, HpcmodelsError):
-            print(f"Error: {error}", file=sys.stderr)
+        interrupted = isinstance(error, KeyboardInterrupt)
+        groups = self._groups.values()
+        if (interrupted and self.rank) or any(g._agreed_error is error and g.rank for g in groups):
+            time.sleep(3)  # our leader has the same error, and will end us
+        if interrupted or isinstance(error, HpcmodelsError):
+            print(f"Error: {launcher.INTERRUPTED if interrupted else error}", file=sys.stderr)
         else:
             print(f"Rank {self.rank} of {self.size} failed:", file=sys.stderr)
             traceback.print_exception(error)
         sys.stderr.flush()
         time.sleep(0.2)  # or the launcher may end us before it has passed the message on
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # the library would add its own report
         self._communicator.Abort(getattr(error, "exit_status", 1))
+
+    def _disband(self) -> None:
+        """MPI has only a few thousand communicators, and a program may run many jobs."""
+        for group in self._groups.values():
+            group._disband()
+            group._communicator.Free()
+        if self._line:
+            self._line.communicator.Free()
+        self._groups, self._line = {}, None
+
+
+def _as_json(value: Any) -> Any:
+    return json.loads(json.dumps(value))
+
+
+def _bytes_of(array: NDArray[Any]) -> NDArray[np.uint8]:
+    if not array.flags.c_contiguous:
+        raise ValueError("ranks can exchange only contiguous arrays")
+    return array.reshape(-1).view(np.uint8)
 
 
 @contextlib.contextmanager
 def assemble(threads: int | None = None, ranks_per_task: int = 1) -> Iterator[Team]:
     """The team that the launcher started. An error on one rank ends them all."""
-    team = Team(_world())
+    team = Team(mpi.world())
     try:
-        team._count_threads(threads)
+        neighbours = team.node.collect(launcher.usable_cores())
         with team.together():
+            team.threads = launcher.thread_count(threads, neighbours)
             if ranks_per_task < 1 or team.size % ranks_per_task:
                 raise InputError(
                     f"--ranks-per-task is {ranks_per_task}, which does not divide the number of "
                     f"ranks ({team.size})."
                 )
         team.ranks_per_task = ranks_per_task
+        if team.leads and team.size > 1 and (fault := launcher.binding(team.threads, neighbours)):
+            note(fault)
         yield team
     except BaseException as error:
         team._end_all(error)
         raise
     finally:
-        if team._pool:
-            team._pool.shutdown(cancel_futures=True)
+        team._pool.close()
+        team._disband()

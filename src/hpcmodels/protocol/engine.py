@@ -3,9 +3,7 @@
 import functools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeVar
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from hpcmodels.io.journal import Journal
 from hpcmodels.io.stores.layout import Arrays, Layout, Memory, Sink
@@ -13,7 +11,10 @@ from hpcmodels.parallel.team import Progress, Team, no_progress
 from hpcmodels.simulate.driver import Population, simulate
 from hpcmodels.simulate.statistics import Statistics
 
-Tables = Mapping[str, pd.DataFrame]
+if TYPE_CHECKING:
+    import pandas as pd
+
+Tables = Mapping[str, "pd.DataFrame"]
 Item = TypeVar("Item")
 
 
@@ -69,32 +70,78 @@ class Engine:
 
         A result must be something that JSON can hold. Unlike those of `farm`, it is not logged.
         """
-        team = self.team
+        team, results = self.team, [None] * len(items)
         self.progress(label)
         with team.together():
-            mine = team.map(work, items[team.rank :: team.size])
-        results: list[Any] = [None] * len(items)
-        for rank, theirs in enumerate(team.collect(mine)):
-            results[rank :: team.size] = theirs
+            mine = team.map(lambda n: (n, work(items[n])), range(team.rank, len(items), team.size))
+        for position, result in team.joined(mine):
+            results[position] = result
         return results
 
-    def farm(self, pieces: Pieces, numbers: Iterable[int] | None = None) -> list[Any]:
-        """The results of all pieces, or of some. Those not yet logged go to ranks that are free."""
+    def deal(
+        self,
+        items: Sequence[Item],
+        work: Callable[[Item, "Engine"], Any],
+        label: str = "",
+        *,
+        widen: bool = False,
+        keep: Callable[[int, Any], None] = lambda position, result: None,
+    ) -> list[Any]:
+        """`Team.deal`, with an engine for each group. Rank 0 alone has the items and results."""
+
+        def on_group(item: Any, group: Team) -> Any:
+            if self.team.leads or group is self.team:
+                return work(item, Engine(group, self.journal))
+            return work(item, Engine(group, functools.partial(_LeadersJournal, self.team)))
+
+        def answer(question: list[Any]) -> Any:
+            name, method, *arguments = question
+            return getattr(self.journal(name), method)(*arguments)
+
+        progress = self.progress(label) if label else no_progress
+        return self.team.deal(items, on_group, progress, widen=widen, keep=keep, answer=answer)
+
+    def farm(
+        self,
+        pieces: Pieces,
+        numbers: Iterable[int] | None = None,
+        *,
+        widen: bool = False,
+        to_all: bool = True,
+    ) -> list[Any]:
+        """The results of all pieces, or of some. Those not yet logged go to ranks that are free.
+
+        Without `to_all`, only rank 0 gets them, and the others get an empty list.
+        """
         journal = self.journal(pieces.name)
-        wanted = list(range(pieces.count) if numbers is None else numbers)
-
-        def logged() -> dict[str, Any]:
-            entries = journal.entries()
-            return {str(n): entries[str(n)] for n in wanted if str(n) in entries}
-
-        known = self.team.by_leader(logged)
+        everything = range(pieces.count) if numbers is None else numbers
+        wanted = list(everything) if self.team.leads else []
+        with self.team.together():
+            known = journal.find([str(number) for number in wanted]) if wanted else {}
         missing = [number for number in wanted if str(number) not in known]
 
-        def work(position: int, group: Team) -> Any:
-            result = pieces.work(missing[position], Engine(group, self.journal))
-            group.by_leader(lambda: journal.add(str(missing[position]), result))
-            return result
+        def keep(position: int, result: Any) -> None:
+            journal.add(str(missing[position]), result)
+            known[str(missing[position])] = result
 
-        results = self.team.farm(len(missing), work, self.progress(pieces.name))
-        known |= dict(zip(map(str, missing), results, strict=True))
-        return [known[str(number)] for number in wanted]
+        self.deal(missing, pieces.work, pieces.name, widen=widen, keep=keep)
+        self.team.by_leader(journal.sync)
+        results = [known[str(number)] for number in wanted]
+        return self.team.by_leader(lambda: results) if to_all else results
+
+
+class _LeadersJournal(Journal):
+    """One of rank 0's journals, as a group sees it. So only one rank ever opens a journal."""
+
+    def __init__(self, team: Team, name: str) -> None:
+        super().__init__()
+        self._call: Callable[..., Any] = lambda *call: team.ask([name, *call])
+
+    def entries(self) -> dict[str, Any]:
+        return dict(self._call("entries"))
+
+    def find(self, keys: Sequence[str]) -> dict[str, Any]:
+        return dict(self._call("find", keys))
+
+    def add(self, key: str, value: Any) -> None:
+        self._call("add", key, value)

@@ -4,6 +4,8 @@ A block is a fixed range of people, simulated from start to end by one thread. O
 are kept, so memory does not grow with the population.
 """
 
+import functools
+import threading
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -17,8 +19,7 @@ from hpcmodels.io.stores.layout import Coordinate, Layout, Sink, Variable
 from hpcmodels.parallel.team import Progress, Team, no_progress
 from hpcmodels.simulate.statistics import Statistics, Totals
 
-_BLOCKS_PER_THREAD = 4  # between two meetings of the ranks
-CHECKPOINT_SECONDS = 2.0
+CHECKPOINT_SECONDS = 5.0
 
 
 @dataclass(frozen=True)
@@ -93,30 +94,30 @@ def simulate(
         totals.integers += saved["totals"].reshape(batches, -1)
         return done
 
-    def simulate_block(block: int) -> Mapping[str, Array]:
+    def simulate_block(block: int) -> None:
         start = block * population.block
         people = range(start, min(start + population.block, population.people))
         records = population.empty_panel(population.block) if panel else {}
         statistics = population.simulate(people, records)
         if panel:
             panel.write(_unit(block), {(name, block): array for name, array in records.items()})
-        return statistics
+        with adding:
+            totals.add(statistics, block % batches)
+            progress(block + 1, population.blocks)
 
-    done, saved_at = team.by_leader(resume), time.monotonic()
-    stride = _BLOCKS_PER_THREAD * team.size * max(team.collect(team.threads))
+    # Ranks and threads meet only to save a checkpoint. A first block each gives their pace.
+    done, adding = team.by_leader(resume), threading.Lock()
+    workers = team.size * team.largest(team.threads)
+    each = 1 if checkpoint else population.blocks
     while done < population.blocks:
-        stop = min(done + stride, population.blocks)
+        stop, began = min(done + each * workers, population.blocks), time.monotonic()
         with team.together():
-            blocks = range(done + team.rank, stop, team.size)
-            for block, statistics in zip(blocks, team.map(simulate_block, blocks), strict=True):
-                totals.add(statistics, block % batches)
-        done = stop
-        if checkpoint and team.collect(time.monotonic() - saved_at > CHECKPOINT_SECONDS)[0]:
-            so_far = team.total(totals.integers)
-            with team.together():
-                if team.leads:
-                    save_checkpoint(checkpoint, {"blocks": np.array(done), "totals": so_far})
-            saved_at = time.monotonic()
-        progress(done, population.blocks)
+            team.map(simulate_block, range(done + team.rank, stop, team.size))
+        done, seconds = stop, max(time.monotonic() - began, 1e-6)
+        if checkpoint and done < population.blocks:
+            each = team.largest(max(1, int(each * CHECKPOINT_SECONDS / seconds)))
+            if team.any(seconds > CHECKPOINT_SECONDS / 2):
+                state = {"blocks": np.array(done), "totals": team.total(totals.integers)}
+                team.by_leader(functools.partial(save_checkpoint, checkpoint, state))
     totals.integers = team.total(totals.integers)
     return Statistics(totals)

@@ -18,7 +18,7 @@ from hpcmodels.workflow.runs.folder import package_versions
 Check = tuple[str, str, str]
 
 # These run in a child, so that a library which aborts cannot take the checks with it.
-_LIBRARY = "from hpcmodels.parallel.team import *; print(mpi_library(load_mpi()))"
+_LIBRARY = "from hpcmodels.parallel import mpi; print(mpi.library())"
 _SIZE = "from mpi4py import MPI; print(MPI.COMM_WORLD.size)"
 _SLURM_HOMES = ("/etc/slurm", "/etc/slurm-llnl", "/run/slurm/conf")
 

@@ -6,7 +6,9 @@ ranks exchange only the arrays that the period before needs; the rest go to the 
 """
 
 import functools
-from collections.abc import Callable, Mapping
+import itertools
+import operator
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,8 +19,9 @@ from hpcmodels.io.stores.layout import Chunk, Layout, Sink
 from hpcmodels.parallel.team import Progress, Team
 
 Named = Mapping[str, Array]
+Call = Callable[[], None]
 
-_MOST_UNSAVED = 4  # periods held back so that several ranks can write at once
+_MOST_WRITERS = 4  # periods are held back, so that this many ranks can write at once
 
 
 @dataclass(frozen=True)
@@ -42,14 +45,16 @@ class BackwardInduction:
         """Fill the units that `sink` lacks."""
         finished = set(team.by_leader(sink.finished))
         units = list(self.layout.units)
-        unsaved: dict[str, dict[Chunk, Array]] = {}
+        rows = list(np.ndindex(self.rows))
+        mine = [rows[number] for number in team.share(len(rows))]
+        unsaved: list[Call] = []
         latest: dict[Chunk, Array] = {}
-        held = 0
+        writers = itertools.cycle(range(min(team.size, _MOST_WRITERS)))
         for position, unit in enumerate(units):
             if unit in finished:
                 latest = {}
             else:
-                writer = held if sink.shared else None
+                writer = next(writers) if sink.shared else None
                 if position == 0:
                     with team.together():
                         arrays = self.terminal()
@@ -60,32 +65,32 @@ class BackwardInduction:
                         for key in self.layout.units[units[position - 1]]
                         if key[0] in self.carried
                     }
-                    latest = self._period(unit, following, team, writer)
+                    latest, calls = self._period(unit, following, mine)
+                    if not writer:  # each writer has its period, and a thread saves it meanwhile
+                        calls, unsaved = unsaved + calls, []
+                    with team.together():
+                        team.map(operator.call, calls)
+                    for (name, *_), chunk in latest.items():
+                        to = None if name in self.carried else writer
+                        team.gather_rows(chunk.reshape(len(rows), -1), to)
                 if writer in (None, team.rank):
-                    unsaved[unit] = latest
-                held += 1
-            if held == min(team.size, _MOST_UNSAVED) or (held and unit == units[-1]):
-                with team.together():
-                    while unsaved:
-                        sink.write(*unsaved.popitem())
-                held = 0
+                    unsaved.append(functools.partial(sink.write, unit, latest))
             progress(position + 1, len(units))
+        with team.together():
+            team.map(operator.call, unsaved)
 
     def _period(
-        self, unit: str, following: Named, team: Team, writer: int | None
-    ) -> dict[Chunk, Array]:
+        self, unit: str, following: Named, rows: Sequence[tuple[int, ...]]
+    ) -> tuple[dict[Chunk, Array], list[Call]]:
+        """A period's empty chunks, and the calls that fill these rows of them."""
         chunks = {
             key: np.empty(self.layout.chunk_shape(key[0]), self.layout.variables[key[0]].dtype)
             for key in self.layout.units[unit]
         }
-        rows = list(np.ndindex(self.rows))
-        with team.together():
-            mine = [rows[number] for number in team.share(len(rows))]
-            team.map(functools.partial(self._row, chunks, following), mine)
-        for (name, *_), chunk in chunks.items():
-            team.gather_rows(chunk.reshape(len(rows), -1), None if name in self.carried else writer)
-        return chunks
-
-    def _row(self, chunks: Mapping[Chunk, Array], following: Named, row: tuple[int, ...]) -> None:
         _, period, *_ = next(iter(chunks))
-        self.step(period, row, following, {key[0]: chunk[0][row] for key, chunk in chunks.items()})
+        arrays = {key[0]: chunk[0] for key, chunk in chunks.items()}
+
+        def fill(row: tuple[int, ...]) -> None:
+            self.step(period, row, following, {name: array[row] for name, array in arrays.items()})
+
+        return chunks, [functools.partial(fill, row) for row in rows]

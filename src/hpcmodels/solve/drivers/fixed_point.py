@@ -188,7 +188,7 @@ class _Iteration:
                 break
             if point.mixed and self._mixer.wants_to_mix(change):
                 self._mix()
-            if checkpoint and team.collect(time.monotonic() - saved_at > CHECKPOINT_SECONDS)[0]:
+            if checkpoint and team.any(time.monotonic() - saved_at > CHECKPOINT_SECONDS):
                 self._save(checkpoint)
                 saved_at = time.monotonic()
         self._gather_the_rest()
@@ -235,7 +235,7 @@ class _Iteration:
 
     def _resume(self, checkpoint: Path) -> None:
         saved = load_checkpoint(checkpoint)
-        if all(self.team.collect(saved is not None)) and saved:
+        if not self.team.any(saved is None) and saved:
             path, self.confirming = saved.pop("_path"), bool(saved.pop("_confirming"))
             self.old, self.done = {name: saved.pop(name) for name in self.old}, len(path)
             self._changes[:] = saved.pop("_changes")

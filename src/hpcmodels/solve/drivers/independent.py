@@ -20,6 +20,7 @@ class IndependentUnits:
     Attributes:
         solve_unit: `solve_unit(unit, team)` gives the unit's whole chunks, in new arrays. Every
             rank of a group of `--ranks-per-task` ranks calls it, and the leader's result is kept.
+            While there are units for all threads, each thread calls it, as a team of one.
     """
 
     layout: Layout
@@ -27,19 +28,20 @@ class IndependentUnits:
 
     def solve(self, sink: Sink, team: Team, progress: Progress) -> None:
         """Fill the units that `sink` lacks."""
-        finished = set(team.by_leader(sink.finished))
+        with team.together():
+            finished = set(sink.finished() if team.leads else self.layout.units)
         missing = [unit for unit in self.layout.units if unit not in finished]
 
-        def work(position: int, group: Team) -> int:
-            chunks = self.solve_unit(missing[position], group)
+        def work(unit: str, group: Team) -> tuple[str, int]:
+            chunks = self.solve_unit(unit, group)
             with group.together():
                 if group.leads:
-                    sink.write(missing[position], chunks)
-            return team.rank - group.rank
+                    sink.write(unit, chunks)
+            return unit, team.rank
 
-        writers = team.farm(len(missing), work, progress)
+        written = team.deal(missing, work, progress, on_threads=True)
         if not sink.shared:
-            for unit, writer in zip(missing, writers, strict=True):
+            for unit, writer in team.by_leader(lambda: written):
                 self._copy_to_all(unit, writer, sink, team)
 
     def _copy_to_all(self, unit: str, writer: int, sink: Sink, team: Team) -> None:

@@ -108,7 +108,8 @@ def _study_share(runner: Runner, stage: str, share: range, label: str) -> bool:
     if pieces.missing(plan, stage, team).keys().isdisjoint(share):
         return False
     runner.start()
-    FolderEngine(team, plan, stage, runner.display).farm(pieces.pieces_of(plan, stage), share)
+    engine = FolderEngine(team, plan, stage, runner.display)
+    engine.farm(pieces.pieces_of(plan, stage), share, to_all=False)
     return True
 
 

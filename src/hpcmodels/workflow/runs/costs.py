@@ -8,6 +8,8 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hpcmodels.parallel.team import Team
 
 Cost = dict[str, Any]
@@ -28,13 +30,13 @@ class Clock:
 
     def cost(self, team: Team) -> Cost:
         """What the team has used since each rank made its clock."""
-        used = team.collect([time.process_time() - self._cpu, _peak_bytes()])
+        microseconds = team.total(np.array([1e6 * (time.process_time() - self._cpu)], np.int64))
         return {
             "seconds": time.perf_counter() - self._wall,
-            "cpu_seconds": sum(cpu for cpu, _ in used),
+            "cpu_seconds": int(microseconds[0]) / 1e6,
             "ranks": team.size,
             "threads": team.threads,
-            "peak_bytes": max(peak for _, peak in used),
+            "peak_bytes": team.largest(_peak_bytes()),
         }
 
 

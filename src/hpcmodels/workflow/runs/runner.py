@@ -28,6 +28,7 @@ from hpcmodels.workflow.runs.folder import RunFolder, package_versions
 from hpcmodels.workflow.runs.plan import Plan
 from hpcmodels.workflow.runs.progress import Display
 from hpcmodels.workflow.runs.reporting import build_report
+from hpcmodels.workflow.sharing import require_shared
 from hpcmodels.workflow.slurm import submitted
 
 _LARGE_BYTES = 100_000_000
@@ -58,6 +59,7 @@ class Runner:
                 self.plan.describe()
 
         self.team.by_leader(claim)
+        require_shared(self.plan.folder.path, self.team)
 
     def ensure(self, stage: str, *, asked: bool = False) -> None:
         """Bring a stage, and first all that it needs, up to date.
@@ -171,11 +173,11 @@ class Runner:
         self._publish("report", contents)
 
     def start(self) -> None:
-        """Compile on rank 0, so that the others find the cache warm, and then start the clocks."""
+        """Compile on one rank of each node, for the others to find, and then start the clocks."""
         if not self._warm:
             self._warm, began = True, time.perf_counter()
             self.display.progress("compile")
-            self.team.by_leader(self.plan.model.warm_up)
+            self.team.on_each_node(self.plan.model.warm_up)
             if (seconds := time.perf_counter() - began) > 3:
                 self.display.say(f"compile: done in {seconds:.0f} s, and kept for later runs")
         self._clock = Clock()
@@ -246,7 +248,7 @@ def join_run(
             plan = make_plan(job, out, overrides)
         display = stack.enter_context(contextlib.closing(Display(active=team.leads and not quiet)))
         yield Runner(plan, team, display, stack, repair=repair)
-        team.collect(None)  # the folder stays held until every rank has read its results
+        team.meet()  # the folder stays held until every rank has read its results
 
 
 @contextlib.contextmanager

@@ -13,9 +13,9 @@ _MOST_FAULTS = 3
 def faults(store: Store, parts: Sequence[str], team: Team) -> dict[str, str]:
     """Read every byte of these parts, and say what is wrong with each that fails."""
     mine = parts[team.rank :: team.size]
-    found = dict(zip(mine, team.map(store.fault, mine), strict=True))
-    merged = {part: fault for theirs in team.collect(found) for part, fault in theirs.items()}
-    return {part: merged[part] for part in parts if merged[part]}
+    checked = zip(mine, team.map(store.fault, mine), strict=True)
+    found = dict(team.joined((part, fault) for part, fault in checked if fault))
+    return {part: found[part] for part in parts if part in found}
 
 
 def listed(found: Sequence[str]) -> str:

@@ -32,7 +32,7 @@ def _search(name: str, fixed: bool, appraiser: Appraiser, engine: Engine) -> dic
 
     def evaluate(terms: Terms) -> tuple[float, float]:
         key = json.dumps([name, fixed, terms])
-        logged = engine.team.by_leader(lambda: journal.entries().get(key))
+        logged = engine.team.by_leader(lambda: journal.get(key))
         if logged is None:
             appraisal = appraise(family.make(**terms), quiet, in_full=False)
             logged = [appraisal["welfare"][0], appraisal["budget_change"]]

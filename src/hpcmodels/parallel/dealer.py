@@ -1,0 +1,89 @@
+"""Handing out items from rank 0, and taking their results back.
+
+Rank 0 answers from a thread, so it can work like any other rank: its kernels release the GIL.
+One-sided MPI would be shorter, but between nodes it can stall until rank 0 next calls the library.
+"""
+
+import contextlib
+import json
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from hpcmodels.errors import InputError
+from hpcmodels.parallel import mpi
+
+_SHORTEST_PAUSE, _LONGEST_PAUSE = 2e-4, 2e-3
+
+
+class Dealer:
+    """Rank 0's list of items, and their results so far."""
+
+    def __init__(self, items: Sequence[Any], keep: Callable[[int, Any], None]) -> None:
+        self.results: list[Any] = [None] * len(items)
+        self._left, self._keep, self._lock = enumerate(items), keep, threading.Lock()
+
+    def trade(self, done: Sequence[Any] | None) -> tuple[int, Any] | None:
+        """Take a position and its result, if any. Give the next position and item, if any."""
+        with self._lock:
+            if done:
+                position, self.results[done[0]] = done
+                self._keep(position, self.results[position])
+            return next(self._left, None)
+
+
+class Line:
+    """Questions to rank 0 and its answers, as JSON, apart from all other messages."""
+
+    def __init__(self, communicator: Any) -> None:
+        self.communicator, self._mpi, self._lock = communicator.Dup(), mpi.load(), threading.Lock()
+
+    def ask(self, question: Any) -> Any:
+        status = self._mpi.Status()
+        with self._lock:
+            self._send(question, 0)
+            mpi.wait(lambda: self.communicator.Iprobe(source=0, status=status))
+            return self._receive(status)
+
+    @contextlib.contextmanager
+    def answering(
+        self, answer: Callable[[Any], Any], fail: Callable[[BaseException], None]
+    ) -> Iterator[None]:
+        """On rank 0, answer questions until the block ends."""
+        if not mpi.allows_threads():
+            raise InputError(
+                "handing out work needs an MPI library with MPI_THREAD_MULTIPLE. Use another "
+                "build, or a job array."
+            )
+        closed = threading.Event()
+
+        def serve() -> None:
+            status, pause = self._mpi.Status(), _SHORTEST_PAUSE
+            try:
+                while not closed.wait(pause):
+                    pause = min(2 * pause, _LONGEST_PAUSE)
+                    while self.communicator.Iprobe(status=status):
+                        self._send(answer(self._receive(status)), status.source)
+                        pause = _SHORTEST_PAUSE
+            except BaseException as error:
+                fail(error)
+
+        # While rank 0 runs Python, the server would wait 5 ms for the GIL after each MPI call.
+        interval, server = sys.getswitchinterval(), threading.Thread(target=serve, daemon=True)
+        sys.setswitchinterval(1e-4)
+        server.start()
+        try:
+            yield
+        finally:
+            closed.set()
+            server.join()
+            sys.setswitchinterval(interval)
+
+    def _send(self, value: Any, rank: int) -> None:
+        mpi.wait(self.communicator.Isend(json.dumps(value).encode(), dest=rank).Test)
+
+    def _receive(self, status: Any) -> Any:
+        text = bytearray(status.count)
+        self.communicator.Recv(text, source=status.source)
+        return json.loads(text)
