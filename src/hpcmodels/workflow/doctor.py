@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from hpcmodels.compiled.jit import cache_folder
+from hpcmodels.digests.cache import cache_folder, write_fault
 from hpcmodels.parallel import launcher
 from hpcmodels.parallel.team import Team, assemble
 from hpcmodels.workflow.runs.folder import package_versions
@@ -81,15 +81,15 @@ def _checks(team: Team) -> Iterator[Check]:
         "ok" if team.threads <= cores else "problem",
         f"{team.threads} per rank, on {cores} usable cores",
     )
-    cache = cache_folder()
-    if cache:
-        yield "kernel cache", "ok", str(cache.parent)
-    else:
+    if fault := write_fault():
+        remedy = "set NUMBA_CACHE_DIR to a folder that has room"
         yield (
             "kernel cache",
             "absent",
-            "every run compiles; set NUMBA_CACHE_DIR to a writable folder",
+            f"nothing can be added to {cache_folder()} ({fault}); {remedy}",
         )
+    else:
+        yield "kernel cache", "ok", str(cache_folder())
     yield _slurm()
 
 
