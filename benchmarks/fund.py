@@ -22,12 +22,12 @@ from measure import (
 
 from hpcmodels.models.fund import plain
 from hpcmodels.models.fund.economy import Economy
+from hpcmodels.models.fund.model import warm_up
 from hpcmodels.models.fund.settings import Settings
-from hpcmodels.models.fund.solver import contract_solver, market_solver
+from hpcmodels.models.fund.solver import contract_iteration, market_iteration
 from hpcmodels.models.fund.solver import problem as solver
-from hpcmodels.models.fund.solver.contract import outside_value, read_contract
-from hpcmodels.models.fund.solver.market import read_market
-from hpcmodels.models.fund.studies import stages as studies
+from hpcmodels.models.fund.solver.contract_solution import outside_value, read_contract
+from hpcmodels.models.fund.solver.market_solution import read_market
 from hpcmodels.parallel.team import Team
 from hpcmodels.protocol.engine import Engine
 from hpcmodels.protocol.settings import with_overrides
@@ -48,11 +48,11 @@ class Solve:
         def build(_: object) -> FixedPoint:
             economy = Economy(settings, name)
             if earlier:
-                point = contract_solver.fixed_point(
+                point = contract_iteration.fixed_point(
                     economy, outside_value(economy, earlier.policies)
                 )
             else:
-                point = market_solver.fixed_point(economy)
+                point = market_iteration.fixed_point(economy)
             self.bytes = sum(point.start[key].nbytes for key in point.carried)
             confirm = point.confirm and self._timed(point.confirm)
             return dataclasses.replace(point, step=self._timed(point.step), confirm=confirm)
@@ -150,5 +150,5 @@ def first_run(second: float) -> None:
 
 
 if __name__ == "__main__":
-    studies.warm_up()
+    warm_up()
     run_parts(__doc__, arellano, economies, whole_run, scaling, first_run)

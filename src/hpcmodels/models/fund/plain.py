@@ -11,10 +11,9 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from hpcmodels.compiled.arrays import Array
-from hpcmodels.models.fund.budget import labour_given_resources, leisure_utility
+from hpcmodels.models.fund import budget, preferences, transitions
+from hpcmodels.models.fund.calibration import LEAST_EFFORT, MOST_EFFORT
 from hpcmodels.models.fund.economy import Economy
-from hpcmodels.models.fund.solver.contract import static_allocation
-from hpcmodels.models.fund.solver.effort import LEAST_EFFORT, MOST_EFFORT
 
 _RUIN = -1e30
 
@@ -38,12 +37,10 @@ def period_utility(economy: Economy, level: Array, resources: Array) -> Array:
     p, feasible = economy.parameters, level + resources > 0
     resources = np.where(feasible, resources, 0.0)
     if p.leisure_weight:
-        n = labour_given_resources(level, resources, p)
-        value = np.log(level * n**p.labour_share + resources) + leisure_utility(np.log1p(-n), p)
-    elif p.risk_aversion == 1:
-        value = np.log(level + resources)
+        n = budget.labour_given_resources(level, resources, p)
+        value = preferences.period_utility(budget.output(level, n, p) + resources, n, p)
     else:
-        value = (level + resources) ** (1 - p.risk_aversion) / (1 - p.risk_aversion)
+        value = preferences.consumption_utility(level + resources, p.risk_aversion)
     return np.where(feasible, value, _RUIN)
 
 
@@ -58,15 +55,15 @@ def _low_and_high(economy: Economy, values: Array) -> tuple[Array, Array]:
 
 def _expected(economy: Economy, values: Array, effort: Array) -> Array:
     low, high = _low_and_high(economy, values)
-    return np.asarray((1 - effort) ** 2 * low + (1 - (1 - effort) ** 2) * high)
+    zeta = transitions.low_effort_weight(effort)
+    return np.asarray(zeta * low + (1 - zeta) * high)
 
 
 def effort_and_continuation(economy: Economy, values: Array) -> tuple[Array, Array]:
-    beta, omega = economy.terms.discount, economy.terms.effort_cost
-    low, high = _low_and_high(economy, values)
-    gain = np.maximum(0, beta * (high - low))
-    effort = gain / (omega + gain)
-    return effort, -omega * effort**2 + beta * _expected(economy, values, effort)
+    terms, (low, high) = economy.terms, _low_and_high(economy, values)
+    effort = preferences.best_effort(terms, terms.discount * (high - low))
+    later = terms.discount * _expected(economy, values, effort)
+    return effort, later - preferences.effort_disutility(terms, effort)
 
 
 def market_step(
@@ -75,28 +72,25 @@ def market_step(
     """Prices at every debt, and values and payoffs at `some`."""
     terms, debts, can_default = economy.terms, economy.debts, economy.variant.kind == "imd"
     effort, continuation = effort_and_continuation(economy, old.value)
-    excluded = (
-        terms.reentry * old.value[..., economy.no_debt] + (1 - terms.reentry) * old.default_value
-    )
+    returning = old.value[..., economy.no_debt]
+    excluded = transitions.after_exclusion(terms.reentry, returning, old.default_value)
     fair = _expected(economy, old.payoff, effort) / (1 + terms.interest)
     price = old.price + economy.settings.solver.price_step * (fair - old.price)
     price = price if can_default else np.full_like(price, terms.safe_price)
 
     # The axes are the end of the iid range, θ, g^c, b and b'.
-    spending = np.add.outer(economy.shocks.noise * np.array([-1, 1]), economy.shocks.spending)[
-        :, None
-    ]
+    spending = economy.shocks.spending + economy.shocks.noise * np.array([-1, 1])[:, None, None]
     defaulting = period_utility(economy, economy.default_levels[:, None], -spending)
     defaulting += effort_and_continuation(economy, excluded)[1] - economy.parameters.default_stigma
     b, q = debts[some, None], price[:, :, None]
-    resources = q * (debts - terms.unmatured * b) - terms.payment * b - spending[..., None, None]
+    resources = budget.net_borrowing(terms, b, debts, q) - spending[..., None, None]
     v = period_utility(economy, economy.levels[:, None, None, None], resources)
     v += continuation[:, :, None]
     if scale := terms.taste_shock:
         repaying, chances = scale * logsumexp(v / scale, axis=-1), softmax(v / scale, axis=-1)
     else:
         repaying, chances = v.max(axis=-1), v.argmax(axis=-1)[..., None] == np.arange(len(debts))
-    payoff = terms.payment + terms.unmatured * (chances * q).sum(axis=-1)
+    payoff = budget.bond_payoff(terms, (chances * q).sum(axis=-1))
     default_value = defaulting.mean(axis=0)
     if not can_default:
         return MarketValues(repaying.mean(axis=0), default_value, payoff.mean(axis=0), price)
@@ -152,9 +146,9 @@ def contract_step(
 
     def means_and_gains(e: Array, xi: Array) -> tuple[Array, Array]:
         """Discounted E_e V and (E^h - E^l)V, each for the borrower and for the lender."""
-        chances = shocks.high_effort[:, None] - (1 - e[..., None]) ** 2 * d
-        reward = 2 * ((1 - e) * xi)[..., None] * d / np.maximum(chances, 1e-300)
-        x = np.maximum(economy.impatience * (z[..., None] + reward), 1e-300)
+        chances = transitions.at_effort(e[..., None], shocks.high_effort[:, None], d)
+        reward = (transitions.effort_effect(e) * xi)[..., None] * d / np.maximum(chances, 1e-300)
+        x = np.maximum(transitions.next_weight(terms, z[..., None], reward), 1e-300)
         position = np.interp(np.log(x), logs, np.arange(len(logs)))
         cell = np.minimum(position.astype(int), len(logs) - 2)
         below, above = (ahead[:, levels, np.arange(economy.shape[1]), cell + k] for k in (0, 1))
@@ -163,27 +157,26 @@ def contract_step(
 
     def own_effort(xi: Array) -> Array:
         def gap(e: Array) -> Array:
-            return np.asarray(terms.effort_cost * e - (1 - e) * means_and_gains(e, xi)[1][0])
+            return np.asarray(preferences.incentive_gap(terms, e, means_and_gains(e, xi)[1][0], 1))
 
         return _root(gap, 0 * z + LEAST_EFFORT, 0 * z + MOST_EFFORT)
 
     def planner_gap(xi: Array) -> Array:
         e = own_effort(xi)
-        return np.asarray(terms.effort_cost * xi - (1 - e) ** 2 * means_and_gains(e, xi)[1][1])
+        return np.asarray(preferences.planner_gap(terms, e, xi, means_and_gains(e, xi)[1][1], 1))
 
     if economy.variant.kind == "observable":
         xi = 0 * z
         gains = means_and_gains(xi, xi)[1]
-        joint = np.maximum(0, gains[0] + gains[1] / z)
-        effort = joint / (terms.effort_cost + joint)
+        effort = preferences.best_effort(terms, gains[0] + gains[1] / z)
     else:
         xi = _root(planner_gap, -z, z)
         effort = own_effort(xi)
     means = means_and_gains(effort, xi)[0]
-    _, utility, surplus = static_allocation(economy, logs[some])
+    now = economy.allocation(logs[some])
     return ContractValues(
-        utility[:, None] - terms.effort_cost * effort**2 + means[0],
-        surplus[:, None] - shocks.spending[:, None] + means[1],
+        now.utility[:, None] - preferences.effort_disutility(terms, effort) + means[0],
+        now.transfer + means[1],
         effort,
         xi,
     )

@@ -1,16 +1,18 @@
 """The job-file sections of the sovereign-debt model. The defaults are the benchmark economy."""
 
+import math
 import os
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, ClassVar, Literal, Self, get_args
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from hpcmodels.models.fund.calibration import VARIANTS, EconomyName
+from hpcmodels.models.fund.moments.definitions import STATISTICS
+from hpcmodels.models.fund.moments.targets import GIPS
 from hpcmodels.models.fund.studies.data_settings import Data, Regimes
-from hpcmodels.models.fund.studies.estimation import STATISTICS, Estimation
-from hpcmodels.models.fund.variants import VARIANTS, EconomyName
 from hpcmodels.protocol import settings as shared
 from hpcmodels.protocol.settings import Section, suggestion
-from hpcmodels.smm.stages.settings import EstimableSettings
+from hpcmodels.smm.stages import settings as smm
 
 MOST_POINTS = 2_000_000  # states times the points of the debt grid, or of the weight grid
 MOST_LEVELS = 501
@@ -175,7 +177,7 @@ class Solver(Section):
         return os.path.abspath(info.context["find_file"](path)) if path and info.context else path
 
 
-class Study(Section):
+class Scope(Section):
     economies: list[EconomyName] = Field(
         list(get_args(EconomyName)), description="to solve; imd is always among them"
     )
@@ -227,7 +229,29 @@ class Verify(Section):
     finer: bool = Field(True, description="also solve and simulate on grids twice as fine")
 
 
-class Settings(EstimableSettings):
+class Estimation(smm.Estimation):
+    """What the market economy is calibrated to, unless a job names its own targets."""
+
+    SEARCH: ClassVar = {
+        "discount": (0.9, 0.97),
+        "default_ceiling": (0.7, 0.9),
+        "reentry": (0.05, 0.3),
+        "effort_cost": (0.03, 0.3),
+        "leisure_weight": (1.0, 2.0),
+    }
+    MOMENTS: ClassVar = tuple(STATISTICS)
+    DATA: ClassVar = {name: (GIPS[name], math.nan) for name in ("debt_to_gdp_pct", "spread_pct")}
+
+    free: list[str] | None = Field(["discount", "default_ceiling"], description="names")
+    sobol_points: smm.Budget = Field(16, description="0 starts from the job's own parameters")
+    starts: int = Field(2, ge=1, le=1000, description="local searches, from the best points")
+    evaluations: smm.Budget = Field(40, description="for each local search at full size")
+    tolerance: float = Field(
+        0.002, gt=0, le=0.02, description="smallest step, as a share of the box"
+    )
+
+
+class Settings(smm.EstimableSettings):
     parameters: Parameters = Parameters()
     productivity: Productivity = Productivity()
     data: Data = Data()
@@ -235,7 +259,7 @@ class Settings(EstimableSettings):
     observed: dict[str, float] = {}  # by statistic: the data beside which the model is shown
     grid: Grid = Grid()
     solver: Solver = Solver()
-    study: Study = Study()
+    study: Scope = Scope()
     simulation: Simulation = Simulation()
     paths: Paths = Paths()
     onset: Onset = Onset()

@@ -3,7 +3,7 @@ import pytest
 
 from hpcmodels.errors import InputError
 from hpcmodels.models.fund.solver import first_best
-from hpcmodels.models.fund.solver.contract import is_viable, read_contract, static_allocation
+from hpcmodels.models.fund.solver.contract_solution import is_viable, read_contract
 from hpcmodels.models.fund.solver.decentralisation import position
 from hpcmodels.models.fund.studies import accuracy, welfare
 from hpcmodels.solve.drivers.fixed_point import stored
@@ -94,10 +94,7 @@ def test_state_prices_value_the_lenders_claim_and_the_bond(solved):
         * chances(economy, contract)[..., None, :]
     )
     state_prices = moves * premium / (1 + terms.interest)
-    transfer = (
-        static_allocation(economy, economy.log_weights)[2][:, None]
-        - economy.shocks.spending[:, None]
-    )
+    transfer = economy.allocation(economy.log_weights).transfer
     claim = transfer + (state_prices * ahead(economy, contract.lender_on_arrival, x)).sum(
         axis=(3, 4)
     )

@@ -4,11 +4,11 @@ from scipy.optimize import minimize_scalar
 
 from hpcmodels.errors import HpcmodelsError, InputError
 from hpcmodels.models.fund import plain
-from hpcmodels.models.fund.budget import utility_and_consumption
 from hpcmodels.models.fund.economy import Economy
 from hpcmodels.models.fund.settings import Settings
-from hpcmodels.models.fund.solver import market_solver as fast
-from hpcmodels.models.fund.solver.market import read_market
+from hpcmodels.models.fund.solver import market_iteration as fast
+from hpcmodels.models.fund.solver.market_solution import read_market
+from hpcmodels.models.fund.solver.utility_table import utility_and_consumption
 from hpcmodels.protocol.settings import with_overrides
 from hpcmodels.solve.drivers.fixed_point import convergence_path
 
@@ -25,7 +25,7 @@ def test_the_utility_table_is_the_maximum_over_labour():
             return -np.log(theta * n**0.566 + resources) - leisure
 
         best = minimize_scalar(loss, bounds=(0.16, 0.99), options={"xatol": 1e-10})
-        utility, c = utility_and_consumption(economy.budget, level, np.array(resources))
+        utility, c = utility_and_consumption(economy.utility_table, level, np.array(resources))
         assert utility == pytest.approx(-best.fun, abs=1e-9)
         assert c == pytest.approx(economy.levels[level] * best.x**0.566 + resources, abs=1e-7)
 

@@ -6,14 +6,16 @@ from typing import Any
 import pandas as pd
 
 from hpcmodels.io.stores.layout import Arrays
-from hpcmodels.models.fund.figures import path_figures, policy_figures
+from hpcmodels.models.fund.calibration import VARIANTS
+from hpcmodels.models.fund.figures import raw_files
+from hpcmodels.models.fund.figures.paths import path_plots, wave_plots
+from hpcmodels.models.fund.figures.policies import contract_plots, market_plots, state_title
+from hpcmodels.models.fund.moments.definitions import STATISTICS
 from hpcmodels.models.fund.settings import Settings
-from hpcmodels.models.fund.studies import data_stages
-from hpcmodels.models.fund.studies.estimation import STATISTICS
-from hpcmodels.models.fund.studies.stages import featured, solved_economies
-from hpcmodels.models.fund.variants import VARIANTS
+from hpcmodels.models.fund.studies.economies import featured, solved_economies
 from hpcmodels.protocol.engine import Tables
 from hpcmodels.report.content import Chapter, Plot, Table
+from hpcmodels.report.moments import moments_plot
 
 
 def _readable(frame: pd.DataFrame) -> pd.DataFrame:
@@ -21,7 +23,7 @@ def _readable(frame: pd.DataFrame) -> pd.DataFrame:
         if not isinstance(name, str):
             return name
         if name.startswith("theta_"):
-            return policy_figures.state_title(name)
+            return state_title(name)
         return name.replace("_pct", ", %").replace("_", " ").replace("gdp", "GDP")
 
     shown = frame.dropna(axis=1, how="all")
@@ -33,7 +35,9 @@ def _readable(frame: pd.DataFrame) -> pd.DataFrame:
 def _economies(settings: Settings, tables: Tables) -> Chapter:
     statistics = tables["statistics"]
     wide = statistics.pivot(index="statistic", columns="economy", values="value")
-    wide = wide.reindex(index=STATISTICS, columns=statistics["economy"].unique()).dropna(how="all")
+    wide = wide.reindex(index=list(STATISTICS), columns=statistics["economy"].unique()).dropna(
+        how="all"
+    )
     wide.insert(0, "data", tables["moments"].set_index("moment")["data"])
     names = "; ".join(f"{name}: {VARIANTS[name].title}" for name in settings.study.economies)
     text = (
@@ -56,6 +60,17 @@ def _economies(settings: Settings, tables: Tables) -> Chapter:
             ),
         ],
     )
+
+
+def _fit(fit: pd.DataFrame) -> list[Chapter]:
+    panels: dict[str, dict[str, str]] = {}
+    for name in fit.dropna(subset=["model", "data"])["moment"]:
+        panels.setdefault(STATISTICS[name].topic, {})[STATISTICS[name].detail] = name
+    if not panels:
+        return []
+    largest_first = dict(sorted(panels.items(), key=lambda panel: -len(panel[1])))
+    plot = moments_plot("Defaultable debt beside the data.", fit, largest_first)
+    return [Chapter("Fit", "The numbers are in tables/moments.csv.", [plot])]
 
 
 def _welfare(settings: Settings, tables: Tables) -> Chapter:
@@ -89,9 +104,9 @@ def _welfare(settings: Settings, tables: Tables) -> Chapter:
 
 def _policies(settings: Settings, policies: Arrays, tables: Tables) -> Chapter:
     economies = solved_economies(settings, policies)
-    plots = policy_figures.market_plots(economies["imd"], policies)
+    plots = market_plots(economies["imd"], policies)
     for name in featured(economies)[1:]:
-        plots += policy_figures.contract_plots(economies[name], policies, tables.get("ergodic_set"))
+        plots += contract_plots(economies[name], policies, tables.get("ergodic_set"))
     text = "At the lowest, the middle and the highest productivity θ, and high and low spending g."
     return Chapter("Policies", text, plots)
 
@@ -99,11 +114,11 @@ def _policies(settings: Settings, policies: Arrays, tables: Tables) -> Chapter:
 def _paths(settings: Settings, tables: Tables) -> list[Chapter]:
     paths = tables["paths"]
     text = "Means over countries, on shared draws. Debt and spreads leave out excluded countries."
-    result = [Chapter("Paths", text, path_figures.path_plots(paths, settings.paths))]
+    result = [Chapter("Paths", text, path_plots(paths, settings.paths))]
     if "crisis_onset" in tables:
         caption = "Period 0 of the debt crisis, beside the data."
         onset = Table("crisis_onset", caption, _readable(tables["crisis_onset"]))
-        wave = path_figures.wave_plots(paths, tables["default_wave"], settings.paths)
+        wave = wave_plots(paths, tables["default_wave"], settings.paths)
         text = "Unless the job has its own, the data are for Greece, Italy, Portugal and Spain in "
         text += "2009-10."
         result.append(Chapter("The crisis", text, [onset, *wave]))
@@ -135,8 +150,9 @@ def _accuracy(tables: Tables) -> list[Chapter]:
 
 def chapters(settings: Settings, policies: Arrays | None, tables: Tables) -> list[Chapter]:
     return [
-        *data_stages.chapters(tables),
+        *raw_files.chapters(tables),
         *([_economies(settings, tables)] if "statistics" in tables else []),
+        *(_fit(tables["moments"]) if "moments" in tables else []),
         *([_welfare(settings, tables)] if "welfare" in tables else []),
         *([_policies(settings, policies, tables)] if policies else []),
         *(_paths(settings, tables) if "paths" in tables else []),

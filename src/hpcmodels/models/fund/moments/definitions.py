@@ -1,32 +1,62 @@
-"""Long-run statistics, from sums that blocks of countries can add up.
+"""The long-run statistics. One entry in `STATISTICS` makes a new one, in every table.
 
 Cycles are taken country by country over all periods, and their statistics are then averaged. Debt
 and spreads pool the periods with market access, and the spread is not filtered.
 """
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.empirics.filters import hp_cycle
-from hpcmodels.models.fund.economy import Economy
-from hpcmodels.models.fund.simulation.countries import Outcomes
-from hpcmodels.models.fund.studies.estimation import STATISTICS
-from hpcmodels.simulate.statistics import pooled_quantile
+
+if TYPE_CHECKING:
+    from hpcmodels.models.fund.economy import Economy
+    from hpcmodels.models.fund.settings import Parameters
 
 _FLAT = 1e-9  # a series with a smaller s.d. has no correlation with anything
-_RATIO_EDGES = np.linspace(0, 1, 10_001)
 
 
-def sum_and_count(values: Array, axis: int | None = None) -> Array:
-    """Of the entries that are numbers."""
-    known = np.isfinite(values)
-    return np.array([np.where(known, values, 0.0).sum(axis), known.sum(axis)])
+class Sample(dict[str, Array]):
+    """A block of countries: all that `simulation.countries` has RECORDED, by country and period."""
+
+    def __init__(self, economy: "Economy", outcomes: Mapping[str, Array]) -> None:
+        super().__init__(outcomes)
+        self.economy, options = economy, economy.settings.simulation
+        with np.errstate(divide="ignore", invalid="ignore"):  # spending may be zero
+            series = {name: np.log(self[name]) for name in ("output", "consumption", "spending")}
+            series |= {"primary_surplus": self["primary_surplus"], "hours": np.log(self["labour"])}
+            self.cycles = {name: hp_cycle(x, options.smoothing) for name, x in series.items()}
+        # A factor that leaves out the periods without market access, and those soon after them.
+        counted = self["periods_with_access"] > options.skip_after_exclusion
+        self.access = np.where(counted, 1.0, np.nan)
+        self.spread = 100 * self["spread"] * self.access
+        self.output_cycle = 100 * self.cycles["output"] * self.access
+        self.spending_ratio = self["spending"] / self["output"]
 
 
-def mean_of(totals: Array) -> Array:
-    return np.asarray(totals[0] / np.where(totals[1] > 0, totals[1], np.nan))
+class Pooled(NamedTuple):
+    """What is known of all countries together."""
+
+    means: Mapping[str, float]  # of everything that is averaged, by name
+    spending_quantile: Callable[[float], float]  # of spending over output
+    parameters: "Parameters"
+
+
+class Statistic(NamedTuple):
+    """A mean of what `averaged` gives, leaving out NaN; or else a number `derived` from means."""
+
+    topic: str
+    detail: str
+    averaged: Callable[[Sample], Array] | None = None
+    derived: Callable[[Pooled], float] | None = None
+
+    @property
+    def label(self) -> str:
+        return f"{self.topic}: {self.detail}"
 
 
 def _sd(series: Array) -> Array:
@@ -40,66 +70,112 @@ def _correlation(x: Array, y: Array) -> Array:
     return np.asarray(products.sum(axis=1) / (x.shape[1] - 1) / (_sd(x) * _sd(y)))
 
 
-def sums(economy: Economy, out: Outcomes) -> dict[str, Array]:
-    options = economy.settings.simulation
-    with np.errstate(divide="ignore", invalid="ignore"):  # spending may be zero
-        series = {"primary_surplus": out["primary_surplus"], "hours": np.log(out["labour"])} | {
-            name: np.log(out[name]) for name in ("output", "consumption", "spending")
-        }
-        cycles = {name: hp_cycle(values, options.smoothing) for name, values in series.items()}
-    output, ratio = cycles.pop("output"), out["spending"] / out["output"]
-    counted = np.where(out["periods_with_access"] > options.skip_after_exclusion, 1.0, np.nan)
-    spread, cycle = 100 * out["spread"] * counted, 100 * output * counted
-    limit = economy.debts[-1] if economy.variant.is_market else np.nan
-    at_limit = 100.0 * (out["debt"] >= limit)
-    averaged = {
-        "debt_to_gdp_pct": 100 * out["debt_to_gdp"] * counted,
-        "debt": out["debt"] * counted,
-        "at_debt_limit_pct": np.where(np.isnan(limit * out["debt"]), np.nan, at_limit),
-        "spread_pct": spread,
-        "excluded_pct": 100 * out["excluded"],
-        "spending_to_gdp_pct": 100 * ratio,
-        "spending_to_gdp_autocorrelation": _correlation(ratio[:, 1:], ratio[:, :-1]),
-        "primary_surplus_pct": 100 * out["primary_surplus"],
-        "labour": out["labour"],
-        "effort": out["effort"],
-        "low_effort_weight": (1 - out["effort"]) ** 2,
-        "borrower_binds_pct": 100 * out["borrower_binds"],
-        "lender_binds_pct": 100 * out["lender_binds"],
-        "sd_output_pct": 100 * _sd(output),
-        "_default": np.where(out["excluded"] > out["default"], np.nan, out["default"]),
-        "_spread_squared": spread**2,
-        "_cycle": cycle,
-        "_cycle_squared": cycle**2,
-        "_spread_times_cycle": spread * cycle,
-    }
-    for name, values in cycles.items():
-        averaged[f"relative_sd_{name}"] = values.std(axis=1, ddof=1) / _sd(output)
-        averaged[f"correlation_{name}"] = _correlation(values, output)
-    bins = np.clip(ratio * (len(_RATIO_EDGES) - 1), 0, len(_RATIO_EDGES) - 2).astype(np.int64)
-    return {name: sum_and_count(values) for name, values in averaged.items()} | {
-        "_ratios": np.bincount(bins.ravel(), minlength=len(_RATIO_EDGES) - 1)
-    }
+def _relative_sd(name: str, s: Sample) -> Array:
+    return np.asarray(s.cycles[name].std(axis=1, ddof=1) / _sd(s.cycles["output"]))
 
 
-def statistics(economy: Economy, totals: Mapping[str, Array]) -> dict[str, float]:
-    p, ratios = economy.parameters, totals["_ratios"][None]
-    m = {name: float(mean_of(pair)) for name, pair in totals.items() if pair.shape == (2,)}
-    spread_sd = np.sqrt(np.maximum(m["_spread_squared"] - m["spread_pct"] ** 2, 0))
-    cycle_sd = np.sqrt(np.maximum(m["_cycle_squared"] - m["_cycle"] ** 2, 0))
-    covariance = m["_spread_times_cycle"] - m["spread_pct"] * m["_cycle"]
-    moves = min(spread_sd, cycle_sd) > 1e-5
-    m |= {
-        "sd_spread_pct": spread_sd,
-        "relative_sd_spread": spread_sd / m["sd_output_pct"],
-        "correlation_spread": covariance / (spread_sd * cycle_sd) if moves else np.nan,
-        "default_rate_pct": 100 * (1 - (1 - m["_default"]) ** p.periods_per_year),
-        "labour_share": p.labour_share if p.leisure_weight else np.nan,
-        "coupon_pct": 100 * p.coupon,
-        "safe_rate_pct": 100 * p.interest,
-        "unmatured_share": p.unmatured_share,
-    }
-    for percent in (1, 99):
-        quantile = pooled_quantile(ratios, _RATIO_EDGES, np.zeros(1), percent / 100)
-        m[f"spending_to_gdp_pct_p{percent}"] = 100 * quantile if m["spending_to_gdp_pct"] else 0.0
-    return {name: float(m[name]) for name in STATISTICS}
+def _with_output(name: str, s: Sample) -> Array:
+    return _correlation(s.cycles[name], s.cycles["output"])
+
+
+def _at_debt_limit(s: Sample) -> Array:
+    limit = s.economy.debts[-1] if s.economy.variant.is_market else np.nan
+    return np.where(np.isnan(limit * s["debt"]), np.nan, 100.0 * (s["debt"] >= limit))
+
+
+def _low_effort_weight(s: Sample) -> Array:
+    from hpcmodels.models.fund.transitions import low_effort_weight  # which imports the settings
+
+    return np.asarray(low_effort_weight(s["effort"]))
+
+
+def _spread_sd(x: Pooled) -> float:
+    return float(np.sqrt(np.maximum(x.means["spread_squared"] - x.means["spread_pct"] ** 2, 0)))
+
+
+def _spread_with_output(x: Pooled) -> float:
+    m, spread_sd = x.means, _spread_sd(x)
+    cycle_sd = np.sqrt(np.maximum(m["cycle_squared"] - m["cycle"] ** 2, 0))
+    covariance = m["spread_times_cycle"] - m["spread_pct"] * m["cycle"]
+    return covariance / (spread_sd * cycle_sd) if min(spread_sd, cycle_sd) > 1e-5 else np.nan
+
+
+def _default_rate(x: Pooled) -> float:
+    return 100 * (1 - (1 - x.means["default"]) ** x.parameters.periods_per_year)
+
+
+def _spending_percentile(percent: int, x: Pooled) -> float:
+    return 100 * x.spending_quantile(percent / 100) if x.means["spending_to_gdp_pct"] else 0.0
+
+
+def _labour_share(x: Pooled) -> float:
+    return x.parameters.labour_share if x.parameters.leisure_weight else np.nan
+
+
+# Means that only derived statistics use.
+INGREDIENTS: dict[str, Callable[[Sample], Array]] = {
+    "default": lambda s: np.where(s["excluded"] > s["default"], np.nan, s["default"]),
+    "spread_squared": lambda s: s.spread**2,
+    "cycle": lambda s: s.output_cycle,
+    "cycle_squared": lambda s: s.output_cycle**2,
+    "spread_times_cycle": lambda s: s.spread * s.output_cycle,
+}
+
+_SPENDING, _PERIODS = "Spending, % of GDP", "Share of periods, %"
+_RELATIVE, _CORRELATION = "s.d. over that of output", "Correlation with output"
+STATISTICS = {
+    "debt_to_gdp_pct": Statistic(
+        "Debt, % of GDP", "mean", lambda s: 100 * s["debt_to_gdp"] * s.access
+    ),
+    "debt": Statistic("Debt in bonds", "mean", lambda s: s["debt"] * s.access),
+    "at_debt_limit_pct": Statistic(_PERIODS, "at the debt limit", _at_debt_limit),
+    "spread_pct": Statistic("Spread, %", "mean", lambda s: s.spread),
+    "sd_spread_pct": Statistic("Spread, %", "s.d.", derived=_spread_sd),
+    "default_rate_pct": Statistic("Default rate, %", "a year", derived=_default_rate),
+    "excluded_pct": Statistic(_PERIODS, "excluded", lambda s: 100 * s["excluded"]),
+    "spending_to_gdp_pct": Statistic(_SPENDING, "mean", lambda s: 100 * s.spending_ratio),
+    "spending_to_gdp_pct_p1": Statistic(
+        _SPENDING, "percentile 1", derived=functools.partial(_spending_percentile, 1)
+    ),
+    "spending_to_gdp_pct_p99": Statistic(
+        _SPENDING, "percentile 99", derived=functools.partial(_spending_percentile, 99)
+    ),
+    "spending_to_gdp_autocorrelation": Statistic(
+        "Spending over GDP",
+        "autocorrelation",
+        lambda s: _correlation(s.spending_ratio[:, 1:], s.spending_ratio[:, :-1]),
+    ),
+    "primary_surplus_pct": Statistic(
+        "Primary surplus, % of GDP", "mean", lambda s: 100 * s["primary_surplus"]
+    ),
+    "labour": Statistic("Labour", "share of time", lambda s: s["labour"]),
+    "labour_share": Statistic("Labour", "share of income", derived=_labour_share),
+    "coupon_pct": Statistic("Rates, %", "coupon", derived=lambda x: 100 * x.parameters.coupon),
+    "safe_rate_pct": Statistic("Rates, %", "safe", derived=lambda x: 100 * x.parameters.interest),
+    "unmatured_share": Statistic(
+        "Bonds", "share not maturing", derived=lambda x: x.parameters.unmatured_share
+    ),
+    "effort": Statistic("Effort", "mean", lambda s: s["effort"]),
+    "low_effort_weight": Statistic("Effort", "weight on the bad transitions", _low_effort_weight),
+    "sd_output_pct": Statistic(
+        "Output's cycle, %", "s.d.", lambda s: 100 * _sd(s.cycles["output"])
+    ),
+    **{
+        f"{prefix}_{name}": Statistic(topic, name.replace("_", " "), functools.partial(of, name))
+        for name in ("consumption", "hours", "spending", "primary_surplus")
+        for prefix, topic, of in (
+            ("relative_sd", _RELATIVE, _relative_sd),
+            ("correlation", _CORRELATION, _with_output),
+        )
+    },
+    "relative_sd_spread": Statistic(
+        _RELATIVE, "spread", derived=lambda x: _spread_sd(x) / x.means["sd_output_pct"]
+    ),
+    "correlation_spread": Statistic(_CORRELATION, "spread", derived=_spread_with_output),
+    "borrower_binds_pct": Statistic(
+        _PERIODS, "the country's constraint binds", lambda s: 100 * s["borrower_binds"]
+    ),
+    "lender_binds_pct": Statistic(
+        _PERIODS, "the Fund's constraint binds", lambda s: 100 * s["lender_binds"]
+    ),
+}

@@ -12,7 +12,9 @@ import numpy as np
 
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.compiled.jit import inline
-from hpcmodels.models.fund.economy import Economy, Shocks, spending_chance
+from hpcmodels.models.fund.budget import spread
+from hpcmodels.models.fund.economy import Economy
+from hpcmodels.models.fund.transitions import Shocks, spending_chance
 from hpcmodels.simulate.draws import Key, uniform
 
 PRODUCTIVITY, SPENDING, NOISE, END, BORROWING, REENTRY = range(6)  # streams of draws
@@ -126,6 +128,6 @@ class Simulator(abc.ABC):
             "effort": history[5],
             "primary_surplus": 1 - (out["consumption"] + out["spending"]) / out["output"],
             "debt_to_gdp": out["debt"] / out["output"],
-            "spread": np.minimum(self.economy.spread(out["price"]), 1.0),
+            "spread": np.minimum(spread(out["price"], self.economy.parameters), 1.0),
             "state": level * self.economy.shape[1] + g,
         }

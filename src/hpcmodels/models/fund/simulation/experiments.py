@@ -1,6 +1,7 @@
 """The long-run panel, and the paths that start from a crisis, a high debt or a bad shock."""
 
-from collections.abc import Iterator, Mapping
+import functools
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,9 @@ import pandas as pd
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.io.stores.layout import Arrays
 from hpcmodels.models.fund.economy import Economy
-from hpcmodels.models.fund.moments import definitions
-from hpcmodels.models.fund.simulation.contract_simulation import ContractSimulator
+from hpcmodels.models.fund.moments import tally
+from hpcmodels.models.fund.moments.definitions import Sample
+from hpcmodels.models.fund.simulation.contract import ContractSimulator
 from hpcmodels.models.fund.simulation.countries import (
     FREE,
     RECORDED,
@@ -19,7 +21,8 @@ from hpcmodels.models.fund.simulation.countries import (
     Simulator,
     Spell,
 )
-from hpcmodels.models.fund.simulation.market_simulation import MarketSimulator
+from hpcmodels.models.fund.simulation.market import MarketSimulator
+from hpcmodels.protocol.engine import Engine
 from hpcmodels.simulate.draws import person_keys
 from hpcmodels.simulate.driver import Population
 
@@ -55,14 +58,12 @@ def _by_period(out: Outcomes, among: Array | slice = slice(None)) -> Array:
         "ever_defaulted": np.maximum.accumulate(out["default"], axis=1),
         "over_capacity": np.zeros_like(out["default"]),
     } | out
-    return np.stack([definitions.sum_and_count(series[name][among], 0) for name in _SERIES], axis=1)
+    return np.stack([tally.sum_and_count(series[name][among], 0) for name in _SERIES], axis=1)
 
 
 def _frame(totals: Array) -> pd.DataFrame:
     scale = [100 if name in _IN_PERCENT else 1 for name in _SERIES]
-    return pd.DataFrame(definitions.mean_of(totals).T * scale, columns=COLUMNS).rename_axis(
-        "period"
-    )
+    return pd.DataFrame(tally.mean_of(totals).T * scale, columns=COLUMNS).rename_axis("period")
 
 
 def simulator(economy: Economy, policies: Arrays) -> Simulator:
@@ -73,6 +74,7 @@ class Results(NamedTuple):
     statistics: dict[str, float]
     paths: dict[str, pd.DataFrame]  # by experiment
     ergodic_set: pd.DataFrame
+    noise: Callable[[], Array]  # in the statistics, for `imd` alone
 
 
 class Experiments:
@@ -139,9 +141,10 @@ class Experiments:
         )
         for name, records in panel.items():
             records[: len(keys)] = out[name]
-        totals = definitions.sums(self.economy, out) | {f"/{k}": v for k, v in self._panels(eve)}
+        totals = tally.tally(Sample(self.economy, out), numbers)
+        totals |= {f"/{k}": v for k, v in self._panels(eve)}
         if not self.economy.variant.is_market:
-            totals["_visits"] = self._visits(out)
+            totals["visits"] = self._visits(out)
         return totals
 
     def population(self) -> Population:
@@ -164,14 +167,14 @@ class Experiments:
 
     def results(self, totals: Mapping[str, Array]) -> Results:
         economy = self.economy
-        statistics = definitions.statistics(economy, totals)
+        statistics = tally.statistics(economy, totals)
         paths = {name[1:]: _frame(sums) for name, sums in totals.items() if name[0] == "/"}
         for name in self._names:
             if name in SINGLE:
                 paths[name] = _frame(_by_period(self._single(name, statistics["debt"])))
             if name in IMPULSES:
                 paths[f"{name}_gap"] = paths[name] - paths["unforced"]
-        visits = totals.get("_visits", np.zeros(0)).reshape(*economy.shape, -1)
+        visits = totals.get("visits", np.zeros(0)).reshape(*economy.shape, -1)
         level, g, node = visits.nonzero()
         ergodic_set = {
             "productivity_index": level,
@@ -179,4 +182,14 @@ class Experiments:
             "weight": np.exp(economy.log_weights[node]),
             "share_pct": 100 * visits[level, g, node] / visits.sum(),
         }
-        return Results(statistics, paths, pd.DataFrame(ergodic_set))
+        noise = functools.partial(tally.noise, economy, totals)
+        return Results(statistics, paths, pd.DataFrame(ergodic_set), noise)
+
+
+def run_experiments(
+    economy: Economy, policies: Arrays, engine: Engine, names: tuple[str, ...] = (), panel: str = ""
+) -> Results:
+    """The long run and the named experiments. `panel` names a store for every country-period."""
+    experiments = Experiments(simulator(economy, policies), names)
+    totals = engine.simulate(experiments.population(), f"simulate {economy.name}", panel)
+    return experiments.results(totals)

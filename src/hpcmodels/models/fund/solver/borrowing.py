@@ -19,8 +19,14 @@ import numpy as np
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.compiled.jit import at, inline
 from hpcmodels.compiled.vector_math import exp
-from hpcmodels.models.fund.budget import Budget, crra_utility, has_labour, tabulated_utility
-from hpcmodels.models.fund.economy import Terms
+from hpcmodels.models.fund import budget
+from hpcmodels.models.fund.calibration import Terms
+from hpcmodels.models.fund.solver.utility_table import (
+    UtilityTable,
+    crra_utility,
+    has_labour,
+    tabulated_utility,
+)
 
 NEGLIGIBLE = 25.0  # a choice this many ε below the best has a chance under 1.4e-11
 _WIDE = 64  # choices; a shorter scan costs no more than interpolating
@@ -69,24 +75,30 @@ def bisection_order(count: int) -> Array:
 
 
 @inline
-def resources(terms: Terms, menu: Menu, debt: float, spending: float, choice: int) -> float:
-    issued = at(menu.debts, choice) - terms.unmatured * debt
-    return float(at(menu.prices, choice) * issued - (terms.payment * debt + spending))
+def resources_after(terms: Terms, menu: Menu, debt: float, spending: float, choice: int) -> float:
+    next_debt, price = at(menu.debts, choice), at(menu.prices, choice)
+    return float(budget.resources(terms, debt, next_debt, price, spending))
 
 
 @inline
 def _score(
-    budget: Budget, terms: Terms, menu: Menu, debt: float, spending: float, first: int, out: Array
+    table: UtilityTable,
+    terms: Terms,
+    menu: Menu,
+    debt: float,
+    spending: float,
+    first: int,
+    out: Array,
 ) -> None:
     """v_j for the choices from `first` on. The test is outside the loops, which run faster so."""
-    if has_labour(budget):
+    if has_labour(table):
         for k in range(len(out)):
-            left = resources(terms, menu, debt, spending, first + k)
-            out[k] = tabulated_utility(budget, menu.level, left) + at(menu.continuation, first + k)
+            left = resources_after(terms, menu, debt, spending, first + k)
+            out[k] = tabulated_utility(table, menu.level, left) + at(menu.continuation, first + k)
     else:
         for k in range(len(out)):
-            left = resources(terms, menu, debt, spending, first + k)
-            out[k] = crra_utility(budget, menu.level, left) + at(menu.continuation, first + k)
+            left = resources_after(terms, menu, debt, spending, first + k)
+            out[k] = crra_utility(table, menu.level, left) + at(menu.continuation, first + k)
 
 
 @inline
@@ -128,7 +140,7 @@ def _interpolate(values: Array, node: int, gap: int, tolerance: float) -> bool:
 
 @inline
 def repay(
-    budget: Budget,
+    table: UtilityTable,
     terms: Terms,
     menu: Menu,
     spending: Array,
@@ -166,7 +178,7 @@ def repay(
                 and _interpolate(value, node, gap, slack)
             ):
                 scored = scores[: last - first + 1]
-                _score(budget, terms, menu, at(menu.debts, node), spending[end], first, scored)
+                _score(table, terms, menu, at(menu.debts, node), spending[end], first, scored)
                 value[node], next_price[node], low, high = _logit(
                     scored, menu.prices[first:], terms.taste_shock
                 )

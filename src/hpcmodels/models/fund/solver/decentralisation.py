@@ -12,19 +12,22 @@ import numpy as np
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.compiled.jit import inline, kernel
 from hpcmodels.io.stores.layout import Arrays, Variable
-from hpcmodels.models.fund.economy import Economy, Shocks, Terms, spending_chance
-from hpcmodels.models.fund.solver.contract import (
+from hpcmodels.models.fund import transitions
+from hpcmodels.models.fund.budget import bond_payoff
+from hpcmodels.models.fund.calibration import Terms
+from hpcmodels.models.fund.economy import Economy
+from hpcmodels.models.fund.solver.contract_solution import (
     BY_WEIGHT,
     Contract,
     Weights,
     is_viable,
-    next_weight,
     place,
     read,
     read_contract,
-    static_allocation,
+    weight_after,
     weight_grid,
 )
+from hpcmodels.models.fund.transitions import Shocks, spending_chance
 from hpcmodels.solve.drivers.fixed_point import FixedPoint, Named, Unit, stored
 
 _BY_NEXT = (*BY_WEIGHT, "next_spending")
@@ -54,7 +57,7 @@ def _bond_value(
             premium, price = x / high, bounds[3, k]
         else:
             price = read(prices[k], cell, share)
-        total += chances[k] * premium * (terms.payment + terms.unmatured * price)
+        total += chances[k] * premium * bond_payoff(terms, price)
     return total
 
 
@@ -84,7 +87,7 @@ def _update(
                 for h in range(len(bounds)):
                     chance = spending_chance(shocks, g, h, effort)
                     if chance > 0:
-                        x = next_weight(shocks, terms, g, h, grid.nodes[i], effort, xi)
+                        x = weight_after(shocks, terms, g, h, grid.nodes[i], effort, xi)
                         cell, share = place(grid, x)
                         value = _bond_value(terms, chances, x, cell, share, old[:, h], bounds[h])
                         total += chance * value
@@ -98,17 +101,18 @@ def ceilings(economy: Economy, contract: Contract) -> Array:
 
 def next_weights(economy: Economy, contract: Contract) -> Array:
     """x' by state, weight and g'. It is NaN where g' cannot follow."""
-    shocks, rest = economy.shocks, 1 - contract.effort[..., None]
-    chance = shocks.high_effort[:, None] - rest**2 * shocks.gain[:, None]
-    reward = 2 * rest * shocks.gain[:, None] / np.where(chance > 0, chance, np.nan)
-    weights = np.exp(economy.log_weights)[:, None]
-    return np.asarray(economy.impatience * (weights + contract.multiplier[..., None] * reward))
+    shocks, effort = economy.shocks, contract.effort[..., None]
+    gain = shocks.gain[:, None]
+    chance = transitions.at_effort(effort, shocks.high_effort[:, None], gain)
+    ratio = transitions.effort_effect(effort) * gain / np.where(chance > 0, chance, np.nan)
+    weights, xi = np.exp(economy.log_weights)[:, None], contract.multiplier[..., None]
+    return np.asarray(transitions.next_weight(economy.terms, weights, xi * ratio))
 
 
 def _positions(economy: Economy, contract: Contract, arrays: Named) -> Named:
     terms, logs, price = economy.terms, economy.log_weights, arrays["price"]
-    transfer = static_allocation(economy, logs)[2][:, None] - economy.shocks.spending[:, None]
-    due = contract.lender / (terms.payment + terms.unmatured * price)
+    transfer = economy.allocation(logs).transfer
+    due = contract.lender / bond_payoff(terms, price)
     issued, following = (contract.lender - transfer) / price, next_weights(economy, contract)
     insurance = np.zeros(following.shape) - issued[..., None]
     for k, h in np.ndindex(economy.shape):

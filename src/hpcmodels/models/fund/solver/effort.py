@@ -1,7 +1,7 @@
 """Effort under a contract, at one node of the grid of weights.
 
-Hidden effort e and the multiplier ξ solve ωe = (1 - e)Δ_b and ωξ = (1 - e)²Δ_l, where Δ is what
-each side gains, in discounted value, from the high-effort transitions over the low-effort ones.
+Hidden effort e and the multiplier ξ close both gaps in `preferences`. The slopes for Newton's
+method are written out here. If they do not suit the gaps, bisection still finds the answer, slowly.
 """
 
 from typing import NamedTuple
@@ -10,10 +10,11 @@ import numpy as np
 
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.compiled.jit import at, inline, kernel
-from hpcmodels.models.fund.economy import Shocks, Terms, best_effort, spending_chance
-from hpcmodels.models.fund.solver.contract import Weights, place, read
+from hpcmodels.models.fund import preferences, transitions
+from hpcmodels.models.fund.calibration import LEAST_EFFORT, MOST_EFFORT, Terms
+from hpcmodels.models.fund.solver.contract_solution import Weights, place, read
+from hpcmodels.models.fund.transitions import Shocks, spending_chance
 
-LEAST_EFFORT, MOST_EFFORT = 1e-9, 1 - 1e-6
 _NEWTON_STEPS, _RESIDUAL = 12, 1e-11
 
 
@@ -52,7 +53,7 @@ def _look_ahead(
     shocks: Shocks, terms: Terms, grid: Weights, node: Outlook, effort: float, xi: float
 ) -> tuple[_Side, _Side]:
     borrower = lender = _Side(0.0, 0.0, 0.0, 0.0)
-    eta = terms.discount * (1 + terms.interest)
+    eta = transitions.impatience(terms)
     for following in range(len(shocks.spending)):
         d, chance = (
             shocks.gain[node.g, following],
@@ -60,8 +61,8 @@ def _look_ahead(
         )
         if chance > 0 or d != 0:
             ratio = 2 * d / max(chance, 1e-300)
-            reward = (1 - effort) * ratio
-            weight = eta * (node.z + xi * reward)
+            reward = transitions.effort_effect(effort) / 2 * ratio
+            weight = transitions.next_weight(terms, node.z, xi * reward)
             cell, share = place(grid, weight)
             inside = grid.nodes[0] < weight < grid.nodes[len(grid.nodes) - 1]
             cells = eta * grid.inverse_step / weight if inside else 0.0
@@ -75,12 +76,12 @@ def _look_ahead(
 
 @inline
 def _incentive_gap(terms: Terms, borrower: _Side, effort: float) -> float:
-    return terms.effort_cost * effort - (1 - effort) * terms.discount * borrower.gain
+    return float(preferences.incentive_gap(terms, effort, borrower.gain, terms.discount))
 
 
 @inline
 def _planner_gap(terms: Terms, lender: _Side, effort: float, xi: float) -> float:
-    return terms.effort_cost * xi - (1 - effort) ** 2 * lender.gain / (1 + terms.interest)
+    return float(preferences.planner_gap(terms, effort, xi, lender.gain, 1 + terms.interest))
 
 
 @inline
@@ -137,6 +138,6 @@ def contractible_effort(
     """The effort that both sides would agree on, and their expected values."""
     borrower, lender = _look_ahead(shocks, terms, grid, node, 0.0, 0.0)
     joint = terms.discount * borrower.gain + lender.gain / ((1 + terms.interest) * node.z)
-    effort = best_effort(joint, terms.effort_cost)
-    shift = 1 - (1 - effort) ** 2
+    effort = preferences.best_effort(terms, joint)
+    shift = 1 - transitions.low_effort_weight(effort)
     return effort, borrower.mean + shift * borrower.gain, lender.mean + shift * lender.gain

@@ -12,7 +12,9 @@ from hpcmodels.compiled.arrays import Array
 from hpcmodels.errors import InputError
 from hpcmodels.io.stores.layout import Variable
 from hpcmodels.models.fund.economy import Economy
-from hpcmodels.models.fund.solver.contract import VARIABLES, static_allocation
+from hpcmodels.models.fund.preferences import best_effort, effort_disutility
+from hpcmodels.models.fund.solver.contract_solution import VARIABLES
+from hpcmodels.models.fund.transitions import at_effort
 from hpcmodels.solve.drivers.fixed_point import Named, Unit
 
 _WIDEST_STEP = 0.011  # in log weight
@@ -42,8 +44,7 @@ def log_weights(economy: Economy) -> Array:
 
 def solve(economy: Economy) -> Named:
     terms, shocks, logs = economy.terms, economy.shocks, log_weights(economy)
-    _, utility, surplus = static_allocation(economy, logs)
-    transfer = surplus[:, None] - shocks.spending[:, None]
+    _, utility, transfer = economy.allocation(logs)
     values = np.stack(
         np.broadcast_arrays(
             utility[:, None] / (1 - terms.discount), transfer * (1 + 1 / terms.interest)
@@ -59,10 +60,9 @@ def solve(economy: Economy) -> Named:
             for matrix in (shocks.high_effort, shocks.gain)
         )
         weights = np.exp(np.maximum(logs[now], -600))
-        joint = np.maximum(0, gain[0] + gain[1] / weights)
-        effort[..., now] = e = joint / (terms.effort_cost + joint)
-        values[..., now] = high - (1 - e) ** 2 * gain
-        values[0, ..., now] += utility[:, None, now] - terms.effort_cost * e**2
+        effort[..., now] = e = best_effort(terms, gain[0] + gain[1] / weights)
+        values[..., now] = at_effort(e, high, gain)
+        values[0, ..., now] += utility[:, None, now] - effort_disutility(terms, e)
         values[1, ..., now] += transfer[..., now]
     return {
         "borrower": np.ascontiguousarray(values[0]),

@@ -6,11 +6,11 @@ from hpcmodels.io.stores.layout import Coordinate
 from hpcmodels.models.fund.economy import Economy
 from hpcmodels.models.fund.settings import Settings
 from hpcmodels.models.fund.solver import (
-    contract_solver,
+    contract_iteration,
     decentralisation,
     first_best,
-    market,
-    market_solver,
+    market_iteration,
+    market_solution,
 )
 from hpcmodels.solve.drivers.fixed_point import FixedPoints
 
@@ -21,18 +21,18 @@ def problem(settings: Settings, names: list[str] | None = None) -> FixedPoints:
     axes = {
         "productivity": np.arange(first.shape[0]),
         "spending": first.shocks.spending,
-        "iid_spending": market.iid_ends(first),
+        "iid_spending": market_solution.iid_ends(first),
     }
     for economy in economies:
         name, kind = economy.name, economy.variant.kind
         if economy.variant.is_market:
-            units[name] = market_solver.unit(economy)
+            units[name] = market_iteration.unit(economy)
             axes[units[name].variables["value"].dims[-1]] = economy.debts
         elif kind == "first_best":
             units[name] = first_best.unit(economy)
             axes["first_best_log_weight"] = first_best.log_weights(economy)
         else:
-            units[name] = contract_solver.unit(economy)
+            units[name] = contract_iteration.unit(economy)
             units[decentralisation.unit_name(name)] = decentralisation.unit(economy)
             axes |= {"weight": np.exp(economy.log_weights), "next_spending": axes["spending"]}
     return FixedPoints(

@@ -6,8 +6,8 @@ from hpcmodels.compiled.arrays import Array
 from hpcmodels.io.stores.layout import Arrays
 from hpcmodels.models.fund import plain
 from hpcmodels.models.fund.economy import Economy
-from hpcmodels.models.fund.solver.contract import outside_value, read_contract
-from hpcmodels.models.fund.solver.market import read_market
+from hpcmodels.models.fund.solver.contract_solution import outside_value, read_contract
+from hpcmodels.models.fund.solver.market_solution import read_market
 
 _MOST_CHOICES = 150_000  # states times sampled debts times debts to choose from
 _MOST_NODES = 800  # states times sampled weights

@@ -9,10 +9,16 @@ import scipy.sparse
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.io.stores.layout import Arrays
 from hpcmodels.models.fund.economy import Economy
+from hpcmodels.models.fund.preferences import consumption_gain
 from hpcmodels.models.fund.solver import first_best
-from hpcmodels.models.fund.solver import problem as solver
-from hpcmodels.models.fund.solver.contract import entry_weights, read_contract
-from hpcmodels.models.fund.solver.market import autarky_utility, choice_probabilities, read_market
+from hpcmodels.models.fund.solver.contract_solution import entry_weights, read_contract
+from hpcmodels.models.fund.solver.market_solution import (
+    autarky_utility,
+    choice_probabilities,
+    read_market,
+)
+from hpcmodels.models.fund.solver.problem import problem
+from hpcmodels.models.fund.transitions import after_exclusion, at_effort
 from hpcmodels.protocol.engine import Engine
 from hpcmodels.solve import chains
 from hpcmodels.solve.drivers.fixed_point import stored
@@ -68,7 +74,7 @@ def gains(economy: Economy, policies: Arrays) -> pd.DataFrame:
     own, base = standing(economy, policies, debt), standing(market, policies, debt)
     output, shares = market.autarky_output, long_run_shares(market)
     columns = {
-        "gain_pct": 100 * np.expm1((1 - economy.terms.discount) * (own.value - base.value)),
+        "gain_pct": 100 * consumption_gain(own.value - base.value, economy.terms.discount),
         "debt_capacity": own.capacity,
         "debt_capacity_to_gdp_pct": 100 * own.capacity / output,
         "imd_capacity_to_gdp_pct": 100 * base.capacity / output,
@@ -102,7 +108,7 @@ class _Relief:
         shocks = self._economy.shocks
         ahead = np.einsum("ab,bgj->agj", shocks.transitions, values)
         high, gain = (np.einsum("gh,ahj->agj", m, ahead) for m in (shocks.high_effort, shocks.gain))
-        return np.asarray(self._economy.terms.discount * (high - (1 - effort) ** 2 * gain))
+        return np.asarray(self._economy.terms.discount * at_effort(effort, high, gain))
 
     def value(self, reentry: float) -> Array:
         """With no debt, if default cost no productivity and ended at this rate."""
@@ -115,7 +121,7 @@ class _Relief:
         early *= reentry - economy.terms.reentry
         gain, in_default = np.zeros(market.value.shape), np.zeros(spared.shape)
         for _ in range(int(np.log(1e-10) / np.log(economy.terms.discount))):
-            ahead = reentry * gain[..., zero] + (1 - reentry) * in_default + early
+            ahead = after_exclusion(reentry, gain[..., zero], in_default) + early
             in_default = spared + self._discounted(ahead, market.default_effort[..., None])
             repaying = self._borrowing @ self._discounted(gain, market.effort).ravel()
             gain = market.default_probability * in_default + repaying.reshape(gain.shape)
@@ -126,8 +132,8 @@ def _safe_value(economy: Economy, s: tuple[int, int], limit: float, engine: Engi
     settings = economy.settings
     grid = settings.grid.model_copy(update={"safe_limit": limit})
     cold = settings.solver.model_copy(update={"start_from": None})
-    problem = solver.problem(settings.model_copy(update={"grid": grid, "solver": cold}), ["im"])
-    return float(stored(engine.solve(problem, "safe debt"), "im", "value")[s][economy.no_debt])
+    safe = problem(settings.model_copy(update={"grid": grid, "solver": cold}), ["im"])
+    return float(stored(engine.solve(safe, "safe debt"), "im", "value")[s][economy.no_debt])
 
 
 def decomposition(economy: Economy, policies: Arrays, engine: Engine) -> pd.DataFrame:

@@ -9,11 +9,16 @@ import pandas as pd
 
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.io.stores.layout import Arrays
-from hpcmodels.models.fund.budget import utility_and_consumption
+from hpcmodels.models.fund import budget
 from hpcmodels.models.fund.economy import Economy
 from hpcmodels.models.fund.solver import decentralisation, first_best
-from hpcmodels.models.fund.solver.contract import read_contract, static_allocation
-from hpcmodels.models.fund.solver.market import choice_probabilities, read_market, total_spending
+from hpcmodels.models.fund.solver.contract_solution import read_contract
+from hpcmodels.models.fund.solver.market_solution import (
+    choice_probabilities,
+    read_market,
+    total_spending,
+)
+from hpcmodels.models.fund.solver.utility_table import utility_and_consumption
 from hpcmodels.report.content import Plot
 from hpcmodels.report.style import DATA, GREEN, GREY, MODEL
 from hpcmodels.solve.drivers.fixed_point import stored
@@ -34,13 +39,14 @@ def _look(state: str) -> dict[str, str]:
 
 
 def _allocation(economy: Economy, s: State, logs: Array) -> dict[str, Array]:
-    labour, _, surplus = (values[s[0]] for values in static_allocation(economy, logs))
-    transfer = surplus - economy.shocks.spending[s[1]]
+    now = economy.allocation(logs)
+    labour, transfer = now.labour[s[0]], now.transfer[s]
+    output = budget.output(economy.levels[s[0]], labour, economy.parameters)
     return {
         "Weight z = consumption c": np.exp(logs),
         "Labour n": labour,
         "Transfer τ to the Fund": transfer,
-        "Primary surplus, % of GDP": 100 * transfer / (surplus + np.exp(logs)),
+        "Primary surplus, % of GDP": 100 * transfer / output,
     }
 
 
@@ -56,7 +62,7 @@ def _contract_at(economy: Economy, policies: Arrays, s: State, logs: Array) -> d
         "Debt due": position("due")[s],
         "Next debt b'": position("issued")[s],
         "Bond price": position("price")[s],
-        "Spread, %": 100 * economy.spread(position("price")[s]),
+        "Spread, %": 100 * budget.spread(position("price")[s], economy.parameters),
     } | {
         f"Next weight x' if g' is {_WORDS[word]}": position("next_weight")[s][:, g]
         for word, g in economy.spending_named.items()
@@ -82,15 +88,17 @@ def _first_best_at(economy: Economy, policies: Arrays, s: State, logs: Array) ->
 
 def _market_at(economy: Economy, policies: Arrays, s: State) -> dict[str, Array]:
     """Means over the choice of b', at each debt that is more likely repaid than not."""
-    market, budget = read_market(policies, economy.name), economy.budget
+    market, table = read_market(policies, economy.name), economy.utility_table
     chances, resources = choice_probabilities(economy, market, s)
     net = (chances * resources).sum(axis=-1).mean(axis=0)
-    chances, consumption = chances.mean(axis=0), utility_and_consumption(budget, s[0], net)[1]
+    chances, consumption = chances.mean(axis=0), utility_and_consumption(table, s[0], net)[1]
     output, spending = consumption - net, total_spending(economy)[s[1]].mean()
     series = {
         "Next debt b'": chances @ economy.debts,
         "Consumption c": consumption,
-        "Labour n": np.abs(output / economy.levels[s[0]]) ** (1 / budget.labour_share),
+        "Labour n": budget.labour_for_output(
+            economy.levels[s[0]], np.abs(output), economy.parameters
+        ),
         "Effort e": chances @ market.effort[s],
         "Primary surplus, % of GDP": -100 * (net + spending) / output,
         "Bond price": chances @ market.price[s],

@@ -6,8 +6,9 @@ from hpcmodels.compiled.arrays import Array
 from hpcmodels.compiled.jit import inline, kernel
 from hpcmodels.compiled.vector_math import exp
 from hpcmodels.io.stores.layout import Arrays
-from hpcmodels.models.fund.budget import Budget, utility, utility_and_consumption
-from hpcmodels.models.fund.economy import Economy, Shocks, Terms
+from hpcmodels.models.fund import budget
+from hpcmodels.models.fund.calibration import Terms
+from hpcmodels.models.fund.economy import Economy
 from hpcmodels.models.fund.simulation.countries import (
     BORROWING,
     END,
@@ -20,14 +21,20 @@ from hpcmodels.models.fund.simulation.countries import (
     Spell,
     next_state,
 )
-from hpcmodels.models.fund.solver.borrowing import Menu, resources
-from hpcmodels.models.fund.solver.market import Market, read_market
+from hpcmodels.models.fund.solver.borrowing import Menu, resources_after
+from hpcmodels.models.fund.solver.market_solution import Market, read_market
+from hpcmodels.models.fund.solver.utility_table import (
+    UtilityTable,
+    utility,
+    utility_and_consumption,
+)
+from hpcmodels.models.fund.transitions import Shocks
 from hpcmodels.simulate.draws import uniform
 
 
 @inline
 def _draw_debt(
-    budget: Budget,
+    table: UtilityTable,
     terms: Terms,
     menu: Menu,
     market: Market,
@@ -38,7 +45,8 @@ def _draw_debt(
     choice, last = np.int64(market.lowest_choice[at_end]), market.highest_choice[at_end]
     debt, inclusive = menu.debts[at_end[3]], market.value_if_repay[at_end]
     while choice < last:
-        value = utility(budget, menu.level, resources(terms, menu, debt, spending, int(choice)))
+        left = resources_after(terms, menu, debt, spending, int(choice))
+        value = utility(table, menu.level, left)
         draw -= exp((value + menu.continuation[choice] - inclusive) / terms.taste_shock)
         if draw < 0:
             break
@@ -48,7 +56,7 @@ def _draw_debt(
 
 @kernel
 def _advance_market(
-    budget: Budget,
+    table: UtilityTable,
     shocks: Shocks,
     terms: Terms,
     cumulative: Array,
@@ -79,7 +87,7 @@ def _advance_market(
                 spending = shocks.spending[g] + shocks.noise * (2 * end - 1)
                 menu = Menu(level, debts, market.price[level, g], market.continuation[level, g])
                 draw = uniform(key, period, BORROWING)
-                j = _draw_debt(budget, terms, menu, market, (level, g, end, i), spending, draw)
+                j = _draw_debt(table, terms, menu, market, (level, g, end, i), spending, draw)
                 effort, with_access = market.effort[level, g, j], with_access + 1
             else:
                 j, effort, with_access = EXCLUDED, market.default_effort[level, g], 0
@@ -96,7 +104,7 @@ def _advance_market(
 class MarketSimulator(Simulator):
     def __init__(self, economy: Economy, policies: Arrays) -> None:
         super().__init__(economy)
-        self._market, self._budget = read_market(policies, economy.name), economy.budget
+        self._market, self._table = read_market(policies, economy.name), economy.utility_table
 
     def positions(self, debt: Array) -> tuple[Array, Array]:
         debts = self.economy.debts
@@ -104,22 +112,22 @@ class MarketSimulator(Simulator):
 
     def _advance(self, countries: Countries, spell: Spell, history: Array) -> None:
         e = self.economy
-        model = self._budget, e.shocks, e.terms, self._cumulative, e.debts, e.no_debt
+        model = self._table, e.shocks, e.terms, self._cumulative, e.debts, e.no_debt
         _advance_market(*model, self._market, countries, spell, history)
 
     def _outcomes(self, level: Array, g: Array, history: Array) -> Outcomes:
-        economy, terms, budget = self.economy, self.economy.terms, self._budget
+        economy, terms, table = self.economy, self.economy.terms, self._table
         i, j = history[2:4].astype(np.int64)
         excluded = j == EXCLUDED
         spending = economy.shocks.spending[g] + economy.shocks.noise * (2 * history[4] - 1)
         price = np.where(excluded, np.nan, self._market.price[level, g, j])
         owed, debt = economy.debts[i], np.where(excluded, np.nan, economy.debts[j])
-        raised = price * (debt - terms.unmatured * owed) - terms.payment * owed
+        raised = budget.net_borrowing(terms, owed, debt, price)
         net = np.where(excluded, 0.0, raised) - spending
         working = level + excluded * economy.shape[0]
-        consumption = utility_and_consumption(budget, working, net)[1]
+        consumption = utility_and_consumption(table, working, net)[1]
         output, absent = consumption - net, np.full(level.shape, np.nan)
-        labour = (output / budget.levels[working]) ** (1 / budget.labour_share)
+        labour = budget.labour_for_output(table.levels[working], output, economy.parameters)
         return {
             "spending": spending,
             "output": output,

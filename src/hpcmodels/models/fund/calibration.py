@@ -1,6 +1,11 @@
-"""The economies that a job can solve."""
+"""The economies that a job can solve, and what kernels know of the parameters.
+
+The parameters' defaults are in `settings`.
+"""
 
 from typing import Any, Literal, NamedTuple
+
+LEAST_EFFORT, MOST_EFFORT = 1e-9, 1 - 1e-6  # under a contract that cannot observe it
 
 EconomyName = Literal[
     "imd",
@@ -14,6 +19,19 @@ EconomyName = Literal[
     "fund_reentry",
     "one_sided_reentry",
 ]
+
+
+class Terms(NamedTuple):
+    """The parameters that kernels read."""
+
+    discount: float
+    interest: float
+    effort_cost: float
+    unmatured: float
+    payment: float
+    safe_price: float
+    reentry: float
+    taste_shock: float
 
 
 class Variant(NamedTuple):

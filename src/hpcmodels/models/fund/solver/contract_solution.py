@@ -1,11 +1,7 @@
-"""The Fund's contract with a country.
+"""A contract's solution, on a grid of the borrower's Pareto weight.
 
-The state is the borrower's Pareto weight. On arrival at x it is clipped to z, between the weights
-at which each side's participation constraint binds. Then c = z, and tomorrow's weight is
-
-    x'(g') = η(z + 2(1 - e) ξ D(g, g')/π(g'|g, e)).
-
-Here e is effort, and ξ is the multiplier of the incentive constraint.
+On arrival at x the weight is clipped to z, between those at which each side's participation
+constraint binds.
 """
 
 from typing import NamedTuple
@@ -16,8 +12,9 @@ from hpcmodels.compiled.arrays import Array
 from hpcmodels.compiled.jit import at, inline
 from hpcmodels.compiled.vector_math import log
 from hpcmodels.io.stores.layout import Arrays, Variable
-from hpcmodels.models.fund.budget import allocation_at_weight
-from hpcmodels.models.fund.economy import Economy, Shocks, Terms, spending_chance
+from hpcmodels.models.fund.calibration import Terms
+from hpcmodels.models.fund.economy import Economy
+from hpcmodels.models.fund.transitions import Shocks, effort_effect, next_weight, spending_chance
 from hpcmodels.solve.drivers.fixed_point import stored
 
 
@@ -78,19 +75,13 @@ def read(values: Array, cell: int, share: float) -> float:
 
 
 @inline
-def next_weight(
+def weight_after(
     shocks: Shocks, terms: Terms, g: int, following: int, z: float, effort: float, xi: float
 ) -> float:
+    """x', if spending moves from `g` to `following`."""
     chance = spending_chance(shocks, g, following, effort)
-    reward = 2 * (1 - effort) * shocks.gain[g, following] / chance if chance > 0 else 0.0
-    return float(terms.discount * (1 + terms.interest) * (z + xi * reward))
-
-
-def static_allocation(economy: Economy, log_weights: Array) -> tuple[Array, Array, Array]:
-    """Labour, utility before effort, and output less consumption, by θ and weight."""
-    levels, p = economy.levels[:, None], economy.parameters
-    labour, utility = allocation_at_weight(levels, log_weights, p)
-    return labour, utility, levels * labour**p.labour_share - np.exp(log_weights)
+    ratio = effort_effect(effort) * shocks.gain[g, following] / chance if chance > 0 else 0.0
+    return float(next_weight(terms, z, xi * ratio))
 
 
 def outside_value(economy: Economy, policies: Arrays) -> Array:

@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from hpcmodels.models.fund.calibration import VARIANTS
 from hpcmodels.models.fund.settings import Paths
 from hpcmodels.models.fund.simulation.experiments import IMPULSES, SINGLE
-from hpcmodels.models.fund.variants import VARIANTS
 from hpcmodels.report.content import Plot
 from hpcmodels.report.style import DATA, GREY, MODEL
 

@@ -7,7 +7,7 @@ import pytest
 import hpcmodels.api as api
 from hpcmodels import data
 from hpcmodels.errors import InputError
-from hpcmodels.models.fund.studies import data_stages
+from hpcmodels.models.fund.figures import raw_files
 from hpcmodels.workflow.jobs.job import load_job
 from hpcmodels.workflow.runs.runner import make_plan
 from support import ROOT, reference
@@ -61,7 +61,7 @@ def test_welfare_from_raw_files_is_that_of_estimates_copied_by_hand(tmp_path, ac
     assert np.isnan(shown["spread_pct"])
     assert tables["crisis_onset"]["data"][0] == pytest.approx(69.5)
     assert list(plan.settings("estimate").estimation.data) == ["debt_to_gdp_pct"]
-    (chapter,) = data_stages.chapters(plan.tables("regimes", "cycle"))
+    (chapter,) = raw_files.chapters(plan.tables("regimes", "cycle"))
     assert {"regime_estimates", "data_country_moments", "probabilities"} < {
         exhibit.name for exhibit in chapter.exhibits
     }

@@ -5,7 +5,10 @@ import numpy as np
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.compiled.jit import kernel
 from hpcmodels.io.stores.layout import Arrays
-from hpcmodels.models.fund.economy import Economy, Shocks, Terms
+from hpcmodels.models.fund import budget
+from hpcmodels.models.fund.calibration import Terms
+from hpcmodels.models.fund.economy import Economy
+from hpcmodels.models.fund.preferences import consumption_at_weight
 from hpcmodels.models.fund.simulation.countries import (
     Countries,
     Outcomes,
@@ -14,17 +17,17 @@ from hpcmodels.models.fund.simulation.countries import (
     next_state,
 )
 from hpcmodels.models.fund.solver import decentralisation
-from hpcmodels.models.fund.solver.contract import (
+from hpcmodels.models.fund.solver.contract_solution import (
     Contract,
     Weights,
     entry_weights,
-    next_weight,
     place,
     read,
     read_contract,
-    static_allocation,
+    weight_after,
     weight_grid,
 )
+from hpcmodels.models.fund.transitions import Shocks
 
 
 @kernel
@@ -52,7 +55,7 @@ def _advance_contract(
             level, g = next_state(shocks, cumulative, spell, key, period, s, effort)
             xi = read(contract.multiplier[s], cell, share)
             countries.level[c], countries.spending[c] = level, g
-            countries.position[c] = next_weight(shocks, terms, s[1], g, z, effort, xi)
+            countries.position[c] = weight_after(shocks, terms, s[1], g, z, effort, xi)
 
 
 class ContractSimulator(Simulator):
@@ -61,7 +64,7 @@ class ContractSimulator(Simulator):
         self._contract = read_contract(policies, economy.name)
         self._price = decentralisation.position(policies, economy.name, "price")
         self._grid = weight_grid(economy.log_weights)
-        self._labour = static_allocation(economy, economy.log_weights)[0]
+        self._labour = economy.allocation(economy.log_weights).labour
 
     def positions(self, debt: Array) -> tuple[Array, Array]:
         contract = self._contract
@@ -81,13 +84,14 @@ class ContractSimulator(Simulator):
             return np.asarray((1 - share) * values[*s, cell] + share * values[*s, cell + 1])
 
         labour, price = at_weight(self._labour, level), at_weight(self._price, level, g)
-        output = economy.levels[level] * labour**economy.parameters.labour_share
+        output = budget.output(economy.levels[level], labour, economy.parameters)
         spending, never = economy.shocks.spending[g], np.zeros(level.shape)
-        transfer = output - z - spending
+        consumption = consumption_at_weight(z)
+        transfer = output - consumption - spending
         return {
             "spending": spending,
             "output": output,
-            "consumption": z,
+            "consumption": consumption,
             "labour": labour,
             "debt": (at_weight(self._contract.lender, level, g) - transfer) / price,
             "price": price,

@@ -6,8 +6,9 @@ import numpy as np
 
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.io.stores.layout import Arrays, Variable
-from hpcmodels.models.fund.budget import utility_and_consumption
+from hpcmodels.models.fund import budget
 from hpcmodels.models.fund.economy import Economy
+from hpcmodels.models.fund.solver.utility_table import utility_and_consumption
 from hpcmodels.solve.drivers.fixed_point import stored
 
 
@@ -66,7 +67,7 @@ def total_spending(economy: Economy) -> Array:
 def autarky_utility(economy: Economy, *, in_default: bool) -> Array:
     """A period's utility with no borrowing, by state and end."""
     numbers = np.arange(economy.shape[0])[:, None, None] + in_default * economy.shape[0]
-    utility = utility_and_consumption(economy.budget, numbers, -total_spending(economy))[0]
+    utility = utility_and_consumption(economy.utility_table, numbers, -total_spending(economy))[0]
     return np.asarray(utility - in_default * economy.parameters.default_stigma)
 
 
@@ -79,15 +80,15 @@ def choice_probabilities(
 ) -> tuple[Array, Array]:
     """In one state, Pr(j) and the resources that choice j leaves, by end, debt and j."""
     terms, debts = economy.terms, economy.debts
-    owed = terms.payment * debts + total_spending(economy)[s[1], :, None]
-    resources = market.price[s] * (debts - terms.unmatured * debts[:, None]) - owed[..., None]
+    spending = total_spending(economy)[s[1], :, None, None]
+    resources = budget.resources(terms, debts[:, None], debts, market.price[s], spending)
     choices = np.arange(len(debts))
     likely = (market.lowest_choice[s][..., None] <= choices) & (
         choices <= market.highest_choice[s][..., None]
     )
     chances = likely.astype(float)
     if terms.taste_shock:
-        utility = utility_and_consumption(economy.budget, s[0], resources[likely])[0]
+        utility = utility_and_consumption(economy.utility_table, s[0], resources[likely])[0]
         rest = (market.continuation[s] - market.value_if_repay[s][..., None])[likely]
         chances[likely] = np.exp(np.minimum(utility + rest, 0) / terms.taste_shock)
     return chances / np.maximum(chances.sum(axis=-1, keepdims=True), 1e-300), resources

@@ -1,13 +1,11 @@
 """The stages that turn raw files into settings: the productivity process, and the data moments."""
 
-import functools
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from hpcmodels.empirics import figures
 from hpcmodels.empirics.cycle import business_cycle
 from hpcmodels.empirics.macro import Accounts
 from hpcmodels.empirics.options import CycleOptions, ProductivityOptions
@@ -17,7 +15,6 @@ from hpcmodels.errors import InputError
 from hpcmodels.models.fund.settings import Settings
 from hpcmodels.protocol.engine import Engine, Tables
 from hpcmodels.protocol.model import Findings, Study
-from hpcmodels.report.content import Chapter, Plot, Table
 
 _ONSET_YEARS = [2009, 2010]
 
@@ -98,20 +95,3 @@ STUDIES = {
         provides=True,
     ),
 }
-
-
-def chapters(tables: Tables) -> list[Chapter]:
-    exhibits: list[Plot | Table] = []
-    for name, caption in {
-        "regime_estimates": "The productivity process: the best admissible estimate.",
-        "process_moments": "Log productivity in the sample, the process and its finite chain.",
-        "data_country_moments": "Each country's statistics, whose means are the data below.",
-    }.items():
-        if name in tables:
-            exhibits.append(Table(name, caption, tables[name].round(4)))
-    if "probabilities" in tables:
-        smoothed = tables["probabilities"]
-        draw = functools.partial(figures.probabilities, smoothed)
-        size = figures.size(smoothed["country"].nunique())
-        exhibits.append(Plot("probabilities", "The chance of each regime, by year.", draw, size))
-    return [Chapter("Data", "What the job's raw files give.", exhibits)] if exhibits else []

@@ -13,16 +13,21 @@ import numpy as np
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.compiled.jit import inline, kernel
 from hpcmodels.errors import InputError
-from hpcmodels.models.fund.budget import Budget
-from hpcmodels.models.fund.economy import Economy, Shocks, Terms, best_effort, expect
+from hpcmodels.models.fund import budget
+from hpcmodels.models.fund.calibration import Terms
+from hpcmodels.models.fund.economy import Economy
+from hpcmodels.models.fund.preferences import best_effort, effort_disutility
 from hpcmodels.models.fund.solver.borrowing import Menu, Repayment, bisection_order, repay
-from hpcmodels.models.fund.solver.market import (
+from hpcmodels.models.fund.solver.expectation import expect
+from hpcmodels.models.fund.solver.market_solution import (
     Market,
     autarky_utility,
     iid_ends,
     total_spending,
     variables,
 )
+from hpcmodels.models.fund.solver.utility_table import UtilityTable
+from hpcmodels.models.fund.transitions import Shocks, after_exclusion, at_effort
 from hpcmodels.solve.drivers.fixed_point import FixedPoint, Named, Unit
 
 # Before the last iteration, interpolated values may err by this share of the tolerance...
@@ -62,11 +67,10 @@ def _extremes(shocks: Shocks, g: int, means: Array) -> tuple[float, float]:
 
 @inline
 def _look_ahead(shocks: Shocks, terms: Terms, g: int, means: Array) -> tuple[float, float]:
-    """Effort, and -ωe² + βE_e X."""
+    """Effort, and -v(e) + βE_e X."""
     high, gain = _extremes(shocks, g, means)
-    effort = best_effort(terms.discount * gain, terms.effort_cost)
-    expected = high - (1 - effort) ** 2 * gain
-    return effort, terms.discount * expected - terms.effort_cost * effort**2
+    effort = best_effort(terms, terms.discount * gain)
+    return effort, terms.discount * at_effort(effort, high, gain) - effort_disutility(terms, effort)
 
 
 @inline
@@ -100,7 +104,7 @@ def _price(
         fair = terms.safe_price
         if rules.can_default:
             high, gain = _extremes(shocks, s[1], means.payoff[:, j])
-            fair = (high - (1 - effort[j]) ** 2 * gain) * (1 / (1 + terms.interest))
+            fair = at_effort(effort[j], high, gain) * (1 / (1 + terms.interest))
         residual = max(residual, abs(fair - was[j]))
         price[j] = min(max(was[j] + rules.price_step * (fair - was[j]), 0.0), terms.safe_price)
     return residual
@@ -130,9 +134,7 @@ def _settle(
         value[i], payoff[i], chance[i], threshold[i] = defaulted, 0.0, 1 - share, np.nan
         if share > 0:
             value[i] = _between(repaid[:, i], middle)
-            payoff[i] = share * (
-                terms.payment + terms.unmatured * _between(next_price[:, i], middle)
-            )
+            payoff[i] = share * budget.bond_payoff(terms, _between(next_price[:, i], middle))
         if 0 < share < 1:
             value[i] = defaulted + share * (value[i] - _between(limits, middle))
             threshold[i] = noise * (2 * (start if start > 0 else stop) - 1)
@@ -145,7 +147,7 @@ def _settle(
 def _update(
     first: int,
     stop: int,
-    budget: Budget,
+    table: UtilityTable,
     shocks: Shocks,
     terms: Terms,
     rules: _Rules,
@@ -164,7 +166,7 @@ def _update(
             for following in range(len(chances)):
                 staying += chances[following] * old.default_value[following, g]
             returning = scratch.value[g, rules.no_debt]
-            scratch.excluded[g] = terms.reentry * returning + (1 - terms.reentry) * staying
+            scratch.excluded[g] = after_exclusion(terms.reentry, returning, staying)
         early = min(_EARLY_SLACK * changes[level], _MOST_SLACK * terms.taste_shock)
         slack = max(rules.slack, early) if rules.slack > 0 else 0.0
         changes[level] = 0.0
@@ -185,7 +187,7 @@ def _update(
                 new.highest_choice[s],
             )
             spending, order = rules.spending[g], rules.order
-            top = repay(budget, terms, menu, spending, limits, order, slack, scratch.scores, out)
+            top = repay(table, terms, menu, spending, limits, order, slack, scratch.scores, out)
             change = _settle(terms, shocks.noise, s, top, limits, old, new)
             change += abs(new.default_value[s] - old.default_value[s])
             changes[level] = np.maximum(changes[level], np.maximum(change, residual))
@@ -199,7 +201,7 @@ def _step(
     scratch = _Scratch(
         means[0], means[1], np.empty(economy.shape[1]), np.empty(len(rules.debts)), never
     )
-    model = economy.budget, economy.shocks, economy.terms, rules
+    model = economy.utility_table, economy.shocks, economy.terms, rules
     _update(rows.start, rows.stop, *model, Market(**old), Market(**new), scratch, changes)
 
 
@@ -216,12 +218,12 @@ def _require_safe_limit(economy: Economy) -> None:
 def _checked(economy: Economy, arrays: Named) -> Named:
     """No choice that is made may lie where Φ is only a straight line."""
     market, debts, terms = Market(**arrays), economy.debts, economy.terms
-    owed = terms.payment * debts + total_spending(economy)[..., None]
+    spending, least = total_spending(economy)[..., None], economy.utility_table.least
     repays = market.default_probability[:, :, None] < 1
     for choice in (market.lowest_choice, market.highest_choice):
         price = np.take_along_axis(market.price[:, :, None], choice, axis=-1)
-        resources = price * (debts[choice] - terms.unmatured * debts) - owed
-        if np.any(repays & (economy.budget.least[: economy.shape[0]] > resources.T).T):
+        resources = budget.resources(terms, debts, debts[choice], price, spending)
+        if np.any(repays & (least[: economy.shape[0]] > resources.T).T):
             raise InputError(
                 f'in the economy "{economy.name}" a country would repay with almost nothing left '
                 "to consume. Lower grid.max_debt, or for safe debt its safe_limit."

@@ -8,15 +8,16 @@ import numpy as np
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.compiled.jit import inline, kernel
 from hpcmodels.errors import InputError
-from hpcmodels.models.fund.economy import Economy, Shocks, Terms, expect
-from hpcmodels.models.fund.solver.contract import (
+from hpcmodels.models.fund.calibration import Terms
+from hpcmodels.models.fund.economy import Economy
+from hpcmodels.models.fund.preferences import effort_disutility
+from hpcmodels.models.fund.solver.contract_solution import (
     VARIABLES,
     Contract,
     Weights,
     is_viable,
     outside_value,
     read,
-    static_allocation,
     weight_grid,
 )
 from hpcmodels.models.fund.solver.effort import (
@@ -25,13 +26,15 @@ from hpcmodels.models.fund.solver.effort import (
     contractible_effort,
     newton_effort,
 )
+from hpcmodels.models.fund.solver.expectation import expect
+from hpcmodels.models.fund.transitions import Shocks
 from hpcmodels.solve.drivers.fixed_point import FixedPoint, Named, Unit
 
 
 class _Rules(NamedTuple):
     grid: Weights
     utility: Array  # by θ and z
-    surplus: Array  # output less consumption
+    transfer: Array  # by θ, g^c and z
     outside: Array
     lender_outside: float
     hidden: bool
@@ -100,11 +103,10 @@ def _update(
                         effort, xi, borrower, lender = bisect_effort(shocks, terms, grid, node)
                 else:
                     effort, borrower, lender = contractible_effort(shocks, terms, grid, node)
-                felt = rules.utility[level, i] - terms.effort_cost * effort**2
-                transfer = rules.surplus[level, i] - shocks.spending[g]
+                felt = rules.utility[level, i] - effort_disutility(terms, effort)
                 new.effort[n], new.multiplier[n] = effort, xi
                 new.borrower[n] = felt + terms.discount * borrower
-                new.lender[n] = transfer + lender / (1 + terms.interest)
+                new.lender[n] = rules.transfer[n] + lender / (1 + terms.interest)
                 moved = abs(new.borrower[n] - old.borrower[n]), abs(new.lender[n] - old.lender[n])
                 change = np.maximum(change, np.maximum(moved[0], moved[1]))
             _clip(rules, (level, g), new)
@@ -135,14 +137,14 @@ def _checked(economy: Economy, arrays: Named) -> Named:
 
 def fixed_point(economy: Economy, outside: Array) -> FixedPoint:
     terms, shocks, kind = economy.terms, economy.shocks, economy.variant.kind
-    _, utility, surplus = static_allocation(economy, economy.log_weights)
+    _, utility, transfer = economy.allocation(economy.log_weights)
     limit = -np.inf if kind == "one_sided" else economy.parameters.lender_outside
     grid = weight_grid(economy.log_weights)
-    rules = _Rules(grid, utility, surplus, outside, limit, kind != "observable")
+    rules = _Rules(grid, utility, transfer, outside, limit, kind != "observable")
     shape = (*economy.shape, len(grid.nodes))
     start = Contract(*(np.zeros(shape[: len(v.dims)]) for v in VARIABLES.values()))
     start.borrower[:] = utility[:, None] / (1 - terms.discount)
-    start.lender[:] = (surplus[:, None] - shocks.spending[:, None]) * (1 + 1 / terms.interest)
+    start.lender[:] = transfer * (1 + 1 / terms.interest)
     start.effort[:] = 0.3
     for level, g in np.ndindex(economy.shape):
         _clip(rules, (level, g), start)
