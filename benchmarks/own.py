@@ -14,9 +14,11 @@ from measure import costs, cpu_time, peak, row, run_parts, team_gains, total
 
 from hpcmodels.io.stores.layout import Memory
 from hpcmodels.own.declaring.graph import Graph
+from hpcmodels.own.declaring.measurement import profile
 from hpcmodels.own.declaring.settings import settings_of
 from hpcmodels.own.economy import Economy
-from hpcmodels.own.simulating.simulation import population
+from hpcmodels.own.moments.tally import Tally
+from hpcmodels.own.simulating.population import population
 from hpcmodels.own.solving import solver
 from hpcmodels.parallel.team import Team
 from hpcmodels.protocol.engine import Engine
@@ -123,7 +125,9 @@ def hark(second: float) -> None:
         "5",
     )
 
-    people = population(solved(points, simulation={"people": PEOPLE}), list(RECORDED))
+    solution = solved(points, simulation={"people": PEOPLE})
+    tally = Tally(solution.economy, {name: profile("mean", name) for name in RECORDED}, 60)
+    people = population(solution, tally, list(RECORDED))
     simulate(people, Team(), panel=Memory())
     for recorded, label in ((False, "keeping no panel"), (True, "keeping four variables' panels")):
         agent.track_vars = list(RECORDED.values()) if recorded else []

@@ -10,6 +10,15 @@ from hpcmodels.own.declaring.declaration import (
     Options,
 )
 from hpcmodels.own.declaring.distributions import lognormal, normal
+from hpcmodels.own.declaring.statistics import (
+    correlation,
+    covariance,
+    mean,
+    quantile,
+    regression,
+    sd,
+    total,
+)
 from hpcmodels.solve.chains import rouwenhorst, tauchen
 
 __all__ = [
@@ -20,8 +29,15 @@ __all__ = [
     "Markov",
     "Model",
     "Options",
+    "correlation",
+    "covariance",
     "lognormal",
+    "mean",
     "normal",
+    "quantile",
+    "regression",
     "rouwenhorst",
+    "sd",
     "tauchen",
+    "total",
 ]

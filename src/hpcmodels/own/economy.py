@@ -43,7 +43,7 @@ class Outcomes(NamedTuple):
 class Economy:
     def __init__(self, graph: Graph, settings: Settings) -> None:
         self.graph, self.model, self.settings = graph, graph.model, settings
-        self.parameters = {name: np.float64(value) for name, value in settings.parameters}
+        self.parameters = settings.parameter_values()
         self._results: dict[tuple[Any, ...], Any] = {}
         self._outcomes: dict[tuple[int, ...], Outcomes] = {}
         self.endogenous = INVERSE in graph.rules and not settings.solver.search

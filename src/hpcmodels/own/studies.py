@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Mapping
-from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -11,12 +10,15 @@ from hpcmodels.compiled.arrays import Array
 from hpcmodels.errors import InputError
 from hpcmodels.io.stores.layout import Arrays
 from hpcmodels.own.declaring.declaration import MOST_POINTS
-from hpcmodels.own.declaring.functions import arguments_of, call, place
+from hpcmodels.own.declaring.functions import arguments_of
 from hpcmodels.own.declaring.graph import Graph
+from hpcmodels.own.declaring.measurement import Definition, profile
 from hpcmodels.own.declaring.settings import Settings
 from hpcmodels.own.economy import Economy
-from hpcmodels.own.simulating import tally
-from hpcmodels.own.simulating.simulation import BATCHES, observables, periods_of, population
+from hpcmodels.own.moments.naming import moments_of
+from hpcmodels.own.moments.tally import Tally
+from hpcmodels.own.simulating.population import BATCHES, OUTSIDE, population
+from hpcmodels.own.simulating.simulation import periods_of
 from hpcmodels.own.solving import accuracy, solver
 from hpcmodels.own.solving.solver import Solution
 from hpcmodels.protocol.engine import Engine
@@ -32,37 +34,21 @@ def _economy(graph: Graph, settings: Settings, engine: Engine) -> Economy:
         return Economy(graph, settings)
 
 
-def _moments(economy: Economy, statistics: Mapping[str, Array]) -> dict[str, float]:
-    function = economy.model.moments
-    if function is None:
-        means = {n: tally.by_period(statistics, "mean", n) for n in observables(economy)}
-        return {f"mean_{name}".lower(): float(values.mean()) for name, values in means.items()}
-    known = economy.parameters | {
-        argument: tally.by_period(statistics, *statistic)
-        for argument, statistic in economy.graph.statistics.items()
-    }
-    with np.errstate(all="ignore"):
-        result = call(function, [known[name] for name in arguments_of(function, "moments")])
-    if not (isinstance(result, Mapping) and result):
-        raise InputError(f"{place(function)} must return a dict of numbers, by name.")
-    for name in (name for name, value in result.items() if not isinstance(value, Real)):
-        raise InputError(f'{place(function)} must give one number for "{name}".')
-    moments = {str(name).lower(): float(value) for name, value in result.items()}
-    if len(moments) < len(result):
-        raise InputError(f"{place(function)} gives names that differ only in their case.")
-    return moments
+def _tally(economy: Economy, statistics: Mapping[str, Definition], engine: Engine) -> Tally:
+    with engine.team.together():
+        return Tally(economy, statistics, periods_of(economy))
 
 
-def _read_by_moments(economy: Economy) -> list[str]:
-    read = dict.fromkeys(name for _, name in economy.graph.statistics.values())
-    return list(read) if economy.model.moments else observables(economy)
+def _moments(economy: Economy, tally: Tally, merged: Mapping[str, Array]) -> dict[str, float]:
+    return moments_of(economy, tally, tally.results(tally.unpacked(merged)))
 
 
 def _simulated_moments(solution: Solution, engine: Engine, label: str) -> dict[str, float]:
     economy = solution.economy
-    statistics = engine.simulate(population(solution, _read_by_moments(economy)), label)
+    tally = _tally(economy, economy.graph.measurement.for_moments, engine)
+    statistics = engine.simulate(population(solution, tally), label)
     with engine.team.together():
-        return _moments(economy, statistics)
+        return _moments(economy, tally, statistics)
 
 
 def _solved(graph: Graph, settings: Settings, engine: Engine, label: str = "solve") -> Solution:
@@ -76,8 +62,9 @@ def measure(graph: Graph, settings: Settings, engine: Engine) -> Measured:
     solution = _solved(graph, settings, engine)
 
     def noise() -> Array:
-        people = population(solution, _read_by_moments(solution.economy), BATCHES)
-        return engine.simulate(people).noise(functools.partial(_moments, solution.economy))
+        tally = _tally(solution.economy, graph.measurement.for_moments, engine)
+        statistics = engine.simulate(population(solution, tally, (), BATCHES))
+        return statistics.noise(functools.partial(_moments, solution.economy, tally))
 
     moments = _simulated_moments(solution, engine, "simulate")
     return Measured(moments, settings.simulation.people, noise)
@@ -85,14 +72,15 @@ def measure(graph: Graph, settings: Settings, engine: Engine) -> Measured:
 
 def _warnings(economy: Economy, statistics: Mapping[str, Array]) -> list[str]:
     graph, warnings = economy.graph, []
-    for name, grid in graph.grids.items():
-        share = tally.by_period(statistics, "outside", name)
-        if share.mean() > _MOST_OUTSIDE:
+    shares = statistics[OUTSIDE][1:] / statistics[OUTSIDE][0]
+    for (name, grid), share in zip(graph.grids.items(), shares, strict=True):
+        if share > _MOST_OUTSIDE:
             warnings.append(
                 f"{name} lies outside its grid, {grid.low:g} to {grid.high:g}, in "
-                f"{share.mean():.1%} of person-periods. Widen the grid."
+                f"{share:.1%} of person-periods. Widen the grid."
             )
     read = {name for rule in graph.rules.values() for name in rule.arguments}
+    read |= {key for d in graph.measurement.statistics.values() for key in d.sample.reads}
     read |= set(arguments_of(graph.model.moments, "moments") if graph.model.moments else ())
     unread = [name for name in (*graph.model.parameters, *graph.model.shocks) if name not in read]
     return warnings + [f"no function has {name} as an argument." for name in unread]
@@ -100,19 +88,20 @@ def _warnings(economy: Economy, statistics: Mapping[str, Array]) -> list[str]:
 
 def simulate(graph: Graph, settings: Settings, policies: Arrays, engine: Engine) -> Findings:
     economy = _economy(graph, settings, engine)
-    names, simulation = observables(economy), settings.simulation
-    people = population(Solution(economy, policies), names, BATCHES)
-    statistics = engine.simulate(people, panel="panel" if simulation.panel else "")
+    measurement = graph.measurement
+    shown = {f"{k}_{n}": profile(k, n) for n in measurement.observables for k in ("mean", "sd")}
+    shown |= {name: d for name, d in measurement.statistics.items() if d.sample.profile}
+    tally = _tally(economy, shown | measurement.for_moments, engine)
+    people = population(Solution(economy, policies), tally, measurement.recorded, BATCHES)
+    statistics = engine.simulate(people, panel="panel" if settings.simulation.panel else "")
     with engine.team.together():
-        moments = _moments(economy, statistics)
-        noise = statistics.noise(functools.partial(_moments, economy))
+        moments = _moments(economy, tally, statistics)
+        noise = statistics.noise(functools.partial(_moments, economy, tally))
         for name in (name for name in settings.estimation.data if name not in moments):
             hint = suggestion(name, moments)
             raise InputError(f'estimation.targets: "{name}" is not a moment. {hint}')
-    shown = [*((kind, n) for n in names for kind in ("mean", "sd")), *graph.statistics.values()]
-    profiles = {"period": np.arange(periods_of(economy))} | {
-        f"{kind}_{name}": tally.by_period(statistics, kind, name) for kind, name in shown
-    }
+    results = tally.results(tally.unpacked(statistics))
+    profiles = {"period": np.arange(periods_of(economy))} | {name: results[name] for name in shown}
     tables = {
         "moments": fit_table(settings.estimation, moments, noise),
         "profiles": pd.DataFrame(profiles),

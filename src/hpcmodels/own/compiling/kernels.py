@@ -169,12 +169,3 @@ def draw_positions(
         for k in range(len(row) - 1):
             position += room[i] > row[k]
         out[i] = position
-
-
-@kernel
-def transpose(columns: Array, first: int, out: Array) -> None:
-    """out[i, first + k] = columns[k, i]."""
-    for i in range(columns.shape[1]):
-        row = out[i, first:]
-        for k in range(len(columns)):
-            row[k] = columns[k, i]

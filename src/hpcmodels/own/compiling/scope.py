@@ -70,6 +70,14 @@ def compiled(graph: Graph) -> dict[str, Callable[..., Any]]:
     return functions
 
 
+def kind_of(graph: Graph, key: str) -> np.dtype[Any]:
+    """The type in which the functions that read a quantity receive it."""
+    if key in graph.given:
+        return given_kinds(graph)[key]
+    ones = (np.ones(0, kind_of(graph, name)) for name in graph.rules[key].arguments)
+    return np.asarray(compiled(graph)[key](*ones)).dtype
+
+
 class Scope(dict[str, Any]):
     """Quantities by name. Each is computed when it is first read, at its own arguments' shape."""
 

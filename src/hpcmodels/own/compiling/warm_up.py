@@ -4,7 +4,8 @@ import numpy as np
 
 from hpcmodels.compiled.jit import read_only
 from hpcmodels.own.compiling import kernels
-from hpcmodels.own.simulating import tally
+from hpcmodels.own.moments import tally
+from hpcmodels.own.simulating.population import transpose
 from hpcmodels.own.solving import expectation, inversion
 from hpcmodels.own.solving.envelope import Curve
 from hpcmodels.simulate.draws import person_keys
@@ -19,9 +20,9 @@ def warm_up() -> None:
     kernels.cubic(table, table, table, whole, x, 0.0, x)
     room = np.empty((max(expectation.SCRATCH_ROWS, inversion.SCRATCH_ROWS), 0))
     kernels.weighted_sum(room, room, x)
-    kernels.transpose(room, 0, room)
+    transpose(room, 0, room)
     kernels.draw_positions(person_keys(0, whole), 0, 0, room, whole, x, whole)
-    tally.add(tally.empty(1, ["x"], ["x"]), "x", 0, x, None)
+    tally.warm_up()
 
     rows = 0, 0, np.empty((0, 0, 0)), whole, 0
     following, out = Curve(table, table, table, table), Curve(x, x, x, x)

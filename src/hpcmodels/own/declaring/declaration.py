@@ -1,5 +1,6 @@
 """The parts from which a user declares a model. Each checks what it can by itself."""
 
+import inspect
 import keyword
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -36,11 +37,16 @@ def _is_number(value: object) -> bool:
     return isinstance(value, Real) and math.isfinite(value)
 
 
+def _is_vector(value: Any) -> bool:
+    listed = isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) == 1
+    return listed and 0 < len(value) <= MOST_PERIODS and all(map(_is_number, value))
+
+
 def _is_count(value: object, least: int, most: int) -> bool:
     return isinstance(value, Integral) and least <= int(value) <= most
 
 
-def _require_values(values: Any) -> None:
+def require_values(values: Any) -> None:
     _require(
         hasattr(values, "__len__")
         and len(values)
@@ -84,7 +90,7 @@ class Discrete:
     start: Term
 
     def __post_init__(self) -> None:
-        _require_values(self.values)
+        require_values(self.values)
 
 
 @dataclass(frozen=True)
@@ -106,7 +112,7 @@ class Options:
     values: Sequence[float]
 
     def __post_init__(self) -> None:
-        _require_values(self.values)
+        require_values(self.values)
 
 
 @dataclass(frozen=True)
@@ -138,6 +144,28 @@ class Consumption:
         )
 
 
+@dataclass(frozen=True)
+class Price:
+    """Makes a parameter a price: it moves between `low` and `high` until `clears` gives zero.
+
+    `clears` reads parameters and statistics, as `moments` does. The limits may read parameters.
+    """
+
+    low: Term
+    high: Term
+    _: KW_ONLY
+    clears: Function
+
+
+def _functions_at_hand() -> dict[str, Function]:
+    """Those that are local to the function in which a model is being declared."""
+    frame = inspect.currentframe()
+    while frame and frame.f_code.co_name in ("_functions_at_hand", "__init__"):
+        frame = frame.f_back
+    local = frame.f_locals if frame and frame.f_code.co_name != "<module>" else {}
+    return {name: value for name, value in local.items() if inspect.isfunction(value)}
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Model:
     """V(states) = max over choices of utility + E[discount × V(next states)].
@@ -149,10 +177,14 @@ class Model:
         taste_shock: The scale of extreme-value shocks to the discrete choices.
         terminal: The value of the states that the last period leaves.
         moments: Turns statistics by period, such as `mean_saving`, into a dict of numbers.
+        statistics: Others for `moments` to read, made by `own.mean`, `own.regression` and so on.
+        prices: The parameters that an equilibrium sets.
+        beliefs: For some parameters, the value that people plan with.
+        surprises: By period, the parameters that change then without warning, and their values.
     """
 
     periods: int | None
-    parameters: Mapping[str, float]
+    parameters: Mapping[str, float | Sequence[float]]
     states: Mapping[str, Continuous | Discrete | Markov]
     choices: Mapping[str, Options | Between | Consumption]
     utility: Function
@@ -162,7 +194,12 @@ class Model:
     taste_shock: Term = 0.0
     terminal: Function | None = None
     moments: Function | None = None
+    statistics: Mapping[str, Any] = field(default_factory=dict)
+    prices: Mapping[str, Price] = field(default_factory=dict)
+    beliefs: Mapping[str, Term] = field(default_factory=dict)
+    surprises: Mapping[int, Mapping[str, Term]] = field(default_factory=dict)
     title: str = ""
+    _local_functions: Mapping[str, Function] = field(default_factory=_functions_at_hand, repr=False)
 
     def __post_init__(self) -> None:
         _require(
@@ -172,7 +209,10 @@ class Model:
         _require(self.periods or not self.terminal, "a model without an end has no terminal value.")
         self._check_names()
         for name, value in self.parameters.items():
-            _require(_is_number(value), f"the parameter {name} must be a number.")
+            _require(
+                _is_number(value) or _is_vector(value),
+                f"the parameter {name} must be a number, or a list of up to {MOST_PERIODS:,}.",
+            )
         _require(self.states and self.choices, "a model needs a state and a choice.")
         for name, state in self.states.items():
             _require(

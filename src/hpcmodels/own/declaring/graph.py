@@ -6,7 +6,6 @@ no argument can name, such as the utility, have keys with a space in them.
 
 import inspect
 import operator
-import re
 from collections.abc import Collection, Mapping
 from numbers import Real
 from typing import Any, NamedTuple
@@ -16,13 +15,13 @@ import numpy as np
 from hpcmodels.errors import InputError
 from hpcmodels.own.declaring import declaration as parts
 from hpcmodels.own.declaring.functions import arguments_of, globals_of, place
+from hpcmodels.own.declaring.measurement import InTime, Measurement, in_time
 from hpcmodels.protocol.settings import suggestion
 
 UTILITY, DISCOUNT, FEASIBLE = "the utility", "the discount", "the feasibility"
 MARGINAL, INVERSE = "the marginal utility", "the inverse marginal utility"
 TERMINAL, TASTE, LIMIT = "the terminal value", "the taste shock", "the limit on saving"
 WANTED = "the marginal utility to invert"
-STATISTIC = re.compile(r"(mean|sd|median|p[1-9][0-9]?)_(.+)")
 
 
 class Rule(NamedTuple):
@@ -65,9 +64,13 @@ class Graph:
         self.drawn = {*model.shocks, *(f"next_{name}" for name in self.chains)}
         self.given = {*self.fixed, *model.states, *model.choices, *self.drawn, WANTED}
         self.rules: dict[str, Rule] = {}
-        self.statistics: dict[str, tuple[str, str]] = {}  # an argument of moments: kind, quantity
+        self.vectors = {name for name, value in model.parameters.items() if np.ndim(value)}
+        self.in_time: dict[str, InTime] = {}  # such as lag_x: given, but only to statistics
+        self._measuring = False
         self._declare()
         self._check_timing()
+        self._measuring = True
+        self.measurement = Measurement(self)
 
     def describe(self, key: str) -> str:
         function = self.rules[key].function
@@ -109,7 +112,6 @@ class Graph:
             self.rules[INVERSE] = Rule(inverse.function, (WANTED, *inverse.arguments[1:]))
         for key in list(self.rules):
             self._resolve(key, ())
-        self._declare_statistics()
 
     def _add(self, key: str, term: Any, *, plain: bool = False) -> None:
         if isinstance(term, str):
@@ -121,18 +123,20 @@ class Graph:
         else:
             raise InputError(f"{key} must be a number, a name or a function, not {term!r:.60}.")
 
-    def _declare_statistics(self) -> None:
-        moments = self.model.moments
-        for argument in arguments_of(moments, "moments") if moments else ():
-            assert moments
-            if argument not in self.model.parameters:
-                if not (match := STATISTIC.fullmatch(argument)):
-                    raise InputError(
-                        f'{place(moments)} reads "{argument}", which is neither a parameter nor a '
-                        f"statistic such as mean_{argument}, sd_{argument} or median_{argument}."
-                    )
-                self._find(match[2], place(moments), ())
-                self.statistics[argument] = match[1], match[2]
+    def key_of(self, term: Any, reader: str) -> str:
+        """The quantity that a statistic's term stands for."""
+        if isinstance(term, str):
+            key = term
+        elif inspect.isfunction(term) and self._namespace.get(term.__name__) is term:
+            key = term.__name__ if term.__name__ not in self.given else ""
+        else:
+            key = ""
+        if not key:
+            self._add(key := f"term {len(self.rules)} of {reader}", term)
+        if key in self.vectors:
+            raise InputError(f'{reader} reads "{key}", which is a list and not one number.')
+        self._find(key, reader, ())
+        return key
 
     def _resolve(self, key: str, path: tuple[str, ...]) -> None:
         if key in path:
@@ -151,6 +155,16 @@ class Graph:
             functions = [n for n, value in self._namespace.items() if inspect.isfunction(value)]
             if name == "period":
                 raise InputError(f"{reader} reads the period, but the model has periods=None.")
+            if name not in functions and (shift := self._shift(name, {*functions, *self.rules})):
+                if not self._measuring:
+                    raise InputError(
+                        f'{reader} reads "{name}", but only statistics can look along a life. '
+                        "Carry it in a state."
+                    )
+                self._find(shift.base, reader, path)
+                self.in_time[name] = shift
+                self.given.add(name)
+                return
             if name not in functions:
                 known = sorted(n for n in {*self.given, *self.rules, *functions} if " " not in n)
                 raise InputError(
@@ -159,6 +173,14 @@ class Graph:
                 )
             self._add(name, self._namespace[name])
         self._resolve(name, path)
+
+    def _shift(self, name: str, functions: Collection[str]) -> InTime | None:
+        """What a name such as lag_x says, if x is known."""
+        shift = in_time(name)
+        if shift is None or shift.base in self.vectors:
+            return None
+        known = shift.base in self.given or shift.base in functions
+        return shift if known or self._shift(shift.base, functions) else None
 
     def _check_timing(self) -> None:
         model = self.model

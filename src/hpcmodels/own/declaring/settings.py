@@ -2,12 +2,14 @@
 
 from typing import Any
 
+import numpy as np
 import pydantic
 from pydantic import Field
 
 from hpcmodels.errors import InputError
 from hpcmodels.own.declaring.declaration import MOST_PERIODS, MOST_POINTS
 from hpcmodels.own.declaring.graph import Graph
+from hpcmodels.own.declaring.vectors import vector_field
 from hpcmodels.protocol import settings as shared
 from hpcmodels.smm.stages.settings import EstimableSettings
 
@@ -28,6 +30,15 @@ class Simulation(shared.Simulation):
 
 class EndlessSimulation(Simulation):
     periods: int = Field(200, ge=1, le=MOST_PERIODS)
+    burn_in: int | None = Field(
+        None, ge=0, description="periods that pooled statistics leave out; by default half"
+    )
+
+    @pydantic.model_validator(mode="after")
+    def _leaves_a_period(self) -> "EndlessSimulation":
+        if (self.burn_in or 0) >= self.periods:
+            raise ValueError("burn_in must be below periods")
+        return self
 
 
 class Verify(shared.Section):
@@ -42,6 +53,13 @@ class Settings(EstimableSettings):
     simulation: Simulation
     verify: Verify = Verify()
 
+    def parameter_values(self) -> dict[str, Any]:
+        """A number for each parameter, or an array for one that is a list."""
+        return {
+            name: np.float64(value) if isinstance(value, float) else np.array([v for _, v in value])
+            for name, value in self.parameters
+        }
+
 
 def _section(fields: dict[str, Any]) -> type[shared.Section]:
     for name in fields:
@@ -52,8 +70,14 @@ def _section(fields: dict[str, Any]) -> type[shared.Section]:
 
 def settings_of(graph: Graph) -> type[Settings]:
     model = graph.model
+    defaults: dict[str, Any] = dict(model.parameters)
     sections: dict[str, Any] = {
-        "parameters": _section({n: (float, float(v)) for n, v in model.parameters.items()}),
+        "parameters": _section(
+            {
+                name: vector_field(name, value) if name in graph.vectors else (float, float(value))
+                for name, value in defaults.items()
+            }
+        ),
         "grid": _section(
             {
                 name: (int, Field(int(grid.points), ge=2, le=MOST_POINTS, description="points"))

@@ -1,6 +1,6 @@
 """Simulating people in a user's model, a block at a time and period by period."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,14 +11,8 @@ from hpcmodels.own.compiling import kernels
 from hpcmodels.own.compiling.scope import Scope, Values, dense
 from hpcmodels.own.declaring.settings import EndlessSimulation
 from hpcmodels.own.economy import Economy, index_of
-from hpcmodels.own.simulating import tally
 from hpcmodels.own.solving.solver import Solution
 from hpcmodels.simulate.draws import STREAMS, person_keys
-from hpcmodels.simulate.driver import Population
-
-BLOCK = 16_384
-BATCHES = 20  # whose differences measure the simulation noise
-_LINE = 16  # periods that go into the panel at once, so that each person's write fills cache lines
 
 
 def periods_of(economy: Economy) -> int:
@@ -27,18 +21,12 @@ def periods_of(economy: Economy) -> int:
     return simulation.periods if endless else economy.model.periods or 0  # type: ignore[attr-defined]
 
 
-def observables(economy: Economy) -> list[str]:
-    """The states, the choices, saving, and whatever else the moments read."""
-    graph = economy.graph
-    names = [*economy.model.states, *economy.model.choices, *["saving"] * bool(graph.consumption)]
-    return list(dict.fromkeys([*names, *(name for _, name in graph.statistics.values())]))
-
-
 class Cohort:
     """Some people. Stream 0 picks their options, and each state and shock has one of its own."""
 
     def __init__(self, solution: Solution, people: range) -> None:
         self._solution, self._economy = solution, solution.economy
+        self.present: Array | None = None  # the positions of those who are still there, if not all
         seed, model = self._economy.settings.simulation.seed, self._economy.model
         self._keys = person_keys(seed, np.arange(people.start, people.stop))
         self._everyone, self._zeros = np.arange(len(people)), np.zeros(len(people), np.int64)
@@ -121,35 +109,3 @@ class Cohort:
             if period + 1 < periods:
                 following = economy.next_states(scope).items()
                 states = {name: dense(v, shape, v.dtype) for name, v in following}
-
-
-def population(solution: Solution, names: Sequence[str], batches: int = 1) -> Population:
-    """The job's people, with statistics of the quantities in `names`.
-
-    Several batches need as many blocks, and small blocks are slower.
-    """
-    economy, periods = solution.economy, periods_of(solution.economy)
-    ranked = tally.ranked(economy.graph)
-
-    def empty() -> dict[str, Array]:
-        return tally.empty(periods, names, ranked)
-
-    @np.errstate(all="ignore")
-    def simulate(people: range, panel: Mapping[str, Array]) -> dict[str, Array]:
-        statistics, recent = empty(), {name: np.empty((_LINE, len(people))) for name in panel}
-        for period, scope in enumerate(Cohort(solution, people).lives()):
-            for name in names:
-                values = dense(scope[name], (len(people),))
-                grid = economy.nodes[name] if name in economy.graph.grids else None
-                if not tally.add(statistics, name, period, values, grid):
-                    scope.finite(name)
-                if panel:
-                    recent[name][place := period % _LINE] = values
-                    if place + 1 == _LINE or period + 1 == periods:
-                        kernels.transpose(recent[name][: place + 1], period - place, panel[name])
-        return statistics
-
-    recorded = {name: f"{name} in the period" for name in names}
-    people = economy.settings.simulation.people
-    block, labels = min(BLOCK, -(-people // batches)), ("period", np.arange(periods))
-    return Population(people, block, empty, simulate, labels, recorded, batches)
