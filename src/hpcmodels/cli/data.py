@@ -210,6 +210,20 @@ def loan_moments() -> None:
     """The loan model's 44 targets, from a person-year panel."""
 
 
+@_command("targets")
+@click.argument("job")
+@_file
+@_option("--person", "", "person", metavar="COLUMN")
+@_option("--period", "", "period", metavar="COLUMN")
+@_option("--first-period", "That column's value in the model's period 0, such as an age.", 0)
+@_option("--weight", metavar="COLUMN")
+@_option("--replications", "Of the bootstrap.", 500)
+@_seed
+@_to_folder
+def targets() -> None:
+    """The moments of your own model JOB in a panel, with their covariance."""
+
+
 @_command()
 @click.argument("run")
 @_names("--columns", "The variables to keep.", "all")

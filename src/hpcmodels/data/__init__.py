@@ -9,7 +9,7 @@ import numbers
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
@@ -27,6 +27,9 @@ from hpcmodels.io.tables.frame import as_frame
 from hpcmodels.io.tables.reader import Source, read_table
 from hpcmodels.report.content import Plot
 
+if TYPE_CHECKING:
+    from hpcmodels.workflow.jobs.job import JobSource
+
 __all__ = [
     "bunching",
     "cycle",
@@ -36,6 +39,7 @@ __all__ = [
     "productivity",
     "regimes",
     "regress",
+    "targets",
 ]
 
 _Sources: TypeAlias = Source | Sequence[Source]
@@ -263,10 +267,37 @@ def loan_moments(
     return save_table(path, observed_moments(table, full_time, replications, seed))
 
 
+def targets(
+    job: "JobSource",
+    file: Source,
+    *,
+    person: str = "person",
+    period: str = "period",
+    first_period: int = 0,
+    weight: str | None = None,
+    replications: int = 500,
+    seed: int = 1,
+    out: Out = None,
+) -> Tables:
+    """The moments of an `own` model in a panel: the tables `targets` and `covariance`."""
+    from hpcmodels.own.declaring.settings import Settings
+    from hpcmodels.own.moments import panel
+    from hpcmodels.workflow.jobs.job import load_job
+
+    require_within("replications", replications, 2, 100_000)
+    require_within("seed", seed, 0, 2**63)
+    # The job may name the very files that are yet to be written.
+    loaded = load_job(job, {"estimation.targets": None, "estimation.covariance": None})
+    if not isinstance(loaded.settings, Settings):
+        raise InputError(f"targets takes a model of your own, and not {loaded.model.name}.")
+    table = read_table(file, [person, period], what="the panel")
+    columns = panel.Columns(person, period, first_period, weight)
+    return save_all(out, [file], panel.targets(table, loaded.settings, columns, replications, seed))
+
+
 def panel(run: str | os.PathLike[str], *, columns: _Names = (), out: Out = None) -> pd.DataFrame:
     """The simulated panel in a run folder, with one row for each person and period."""
     from hpcmodels.data.panels import panel_table
-    from hpcmodels.workflow.runs.runner import make_plan
 
     path = output_file(out, [])
-    return save_table(path, panel_table(make_plan(run, None, None), _listed(columns)))
+    return save_table(path, panel_table(run, _listed(columns)))

@@ -1,6 +1,8 @@
 """A run's stored panel as a table with one row for each person and period."""
 
+import os
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,22 +10,33 @@ import pandas as pd
 from hpcmodels.errors import InputError
 from hpcmodels.io.files import format_bytes
 from hpcmodels.io.stores.layout import Layout
+from hpcmodels.io.stores.store import Store, store_class
 from hpcmodels.protocol.settings import suggestion
-from hpcmodels.workflow.runs.plan import Plan
+from hpcmodels.workflow.runs.folder import RunFolder
+from hpcmodels.workflow.runs.runner import make_plan
 
 MOST_BYTES = 5_000_000_000
 
 
-def panel_table(plan: Plan, columns: Sequence[str]) -> pd.DataFrame:
+def _store(run: str | os.PathLike[str]) -> Store:
+    """A run folder is read as it stands, so its model need not be at hand."""
+    plan = None if Path(run).is_dir() else make_plan(run, None, None)
+    folder = plan.folder if plan else RunFolder(Path(run))
+    record = folder.manifest() and folder.record("simulate")
+    if record and (plan is None or plan.is_fresh("simulate")):
+        for kind in map(store_class, ("zarr", "hdf5")):
+            path = folder.path / f"panel{kind.suffix}"
+            if path.name in record["stores"] and path.is_dir():
+                return kind(path, Layout({}, {}, {}), record["fingerprint"], compress=False)
+    raise InputError(
+        f"{folder.path} holds no panel for this job. Simulate with "
+        "--set simulation.panel=true, and then name the run folder."
+    )
+
+
+def panel_table(run: str | os.PathLike[str], columns: Sequence[str]) -> pd.DataFrame:
     """All the recorded variables, or some. Periods in which none has a value are not rows."""
-    store = plan.store("simulate", "panel", Layout({}, {}, {}), published=True)
-    record = plan.folder.record("simulate") or {}
-    if not (plan.is_fresh("simulate") and store.path.name in record.get("stores", ())):
-        raise InputError(
-            f"{plan.folder.path} holds no panel for this job. Simulate with "
-            "--set simulation.panel=true, and then name the run folder."
-        )
-    with store.to_xarray() as stored:
+    with _store(run).to_xarray() as stored:
         for name in (name for name in columns if name not in (*stored, *stored.dims)):
             raise InputError(f'the panel has no "{name}". {suggestion(name, stored)}')
         names = [name for name in columns or stored if name not in stored.dims] or list(stored)

@@ -1,9 +1,13 @@
 """A user's model, as the workflow sees it."""
 
+import dataclasses
 import functools
+import re
 from collections.abc import Mapping
+from inspect import isfunction
 from typing import Any
 
+from hpcmodels.digests.objects import digest_of
 from hpcmodels.own import figures, studies
 from hpcmodels.own.compiling.warm_up import warm_up
 from hpcmodels.own.declaring import declaration
@@ -14,7 +18,23 @@ from hpcmodels.own.solving import solver
 from hpcmodels.protocol.model import Model, Study
 from hpcmodels.smm.stages.estimable import with_estimation
 
-_SIMULATION = ("simulation.people", "simulation.seed", "simulation.periods")
+_SIMULATION = ("simulation.people", "simulation.seed", "simulation.periods", "simulation.burn_in")
+_OBJECTS: dict[str, Model] = {}  # so that a process compiles a model once
+
+
+def assemble_object(declared: declaration.Model) -> Model:
+    """A model that comes from a notebook or a script. A change to any function makes it another."""
+    namespace = {**getattr(declared.utility, "__globals__", {})}
+    for names in declared._surroundings:
+        namespace |= names
+    rules = Graph(declared, namespace).rules
+    functions = {key: rule.function for key, rule in rules.items() if isfunction(rule.function)}
+    digest = digest_of(dataclasses.replace(declared, _surroundings=()), functions)
+    if digest not in _OBJECTS:
+        name = re.sub(r"\W+", "_", declared.title.lower()).strip("_")[:60] or "model"
+        model = assemble(declared, name, namespace)
+        _OBJECTS[digest] = dataclasses.replace(model, revision=int(digest, 16))
+    return _OBJECTS[digest]
 
 
 def assemble(declared: declaration.Model, name: str, namespace: Mapping[str, Any]) -> Model:

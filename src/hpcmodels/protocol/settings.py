@@ -1,6 +1,5 @@
 """The job-file sections that every model shares, and the base of a model's own."""
 
-import copy
 import difflib
 import os
 from collections.abc import Iterable, Mapping
@@ -18,6 +17,17 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
 
+def is_table(value: Any) -> bool:
+    """Whether a job's value is a table's path or, from Python, a DataFrame."""
+    return isinstance(value, str) or hasattr(type(value), "to_stata")
+
+
+def table_source(value: Any, info: ValidationInfo) -> Any:
+    if not isinstance(value, str):
+        return value
+    return info.context["find_file"](value) if info.context else Path(value)
+
+
 class TableFile(Section):
     """A table that a job names by its path. The fields are its columns.
 
@@ -27,14 +37,13 @@ class TableFile(Section):
     @model_validator(mode="before")
     @classmethod
     def _read(cls, value: Any, info: ValidationInfo) -> Any:
-        if not isinstance(value, str):
+        if not is_table(value):
             return value
         from hpcmodels.io.tables.reader import read_columns
 
         fields = cls.model_fields
-        path: Path = info.context["find_file"](value) if info.context else Path(value)
         return read_columns(
-            path,
+            table_source(value, info),
             {name: str if f.annotation == list[str] else float for name, f in fields.items()},
             optional={name for name, f in fields.items() if not f.is_required()},
         )
@@ -76,18 +85,31 @@ def flatten(document: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
+def plain(value: Any) -> Any:
+    """A copy of a value from Python, in the types that a job file has."""
+    if hasattr(value, "tolist"):  # numpy
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return list(map(plain, value))
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
 def assign(document: dict[str, Any], key: str, value: Any) -> None:
-    """Set a dotted key in a job's document."""
+    """Set a dotted key in a job's document. A last part that is a number is a list's entry."""
     *sections, last = key.split(".")
     for depth, section in enumerate(sections, 1):
-        document = document.setdefault(section, {})
-        if not isinstance(document, dict):
+        inner = document.setdefault(section, {})
+        if isinstance(inner, list) and depth == len(sections) and last.isdecimal():
+            if int(last) >= len(inner):
+                raise InputError(f"cannot set {key}: its entries are 0 to {len(inner) - 1}.")
+            inner[int(last)] = plain(value)
+            return
+        if not isinstance(inner, dict):
             raise InputError(f"cannot set {key}: {'.'.join(sections[:depth])} is not a section.")
-    if hasattr(value, "tolist"):  # numpy
-        value = value.tolist()
-    elif isinstance(value, os.PathLike):
-        value = os.fspath(value)
-    document[last] = list(value) if isinstance(value, tuple) else copy.deepcopy(value)
+        document = inner
+    document[last] = plain(value)
 
 
 def with_overrides(settings: AnySettings, overrides: Mapping[str, Any]) -> AnySettings:

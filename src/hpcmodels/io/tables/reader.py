@@ -46,7 +46,7 @@ def read_tables(source: Source, wanted: Sequence[Name]) -> Iterator[Table]:
 
 
 def read_columns(
-    path: Path, columns: Mapping[str, type[str] | type[float]], optional: Collection[str] = ()
+    path: Source, columns: Mapping[str, type[str] | type[float]], optional: Collection[str] = ()
 ) -> dict[str, list[Any]]:
     """Complete columns as lists. An optional one is left out if it is absent or wholly empty."""
     table = read_table(path, list(columns))

@@ -3,6 +3,7 @@
 import inspect
 import keyword
 import math
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from numbers import Integral, Real
@@ -157,13 +158,11 @@ class Price:
     clears: Function
 
 
-def _functions_at_hand() -> dict[str, Function]:
-    """Those that are local to the function in which a model is being declared."""
-    frame = inspect.currentframe()
-    while frame and frame.f_code.co_name in ("_functions_at_hand", "__init__"):
-        frame = frame.f_back
-    local = frame.f_locals if frame and frame.f_code.co_name != "<module>" else {}
-    return {name: value for name, value in local.items() if inspect.isfunction(value)}
+def _surroundings() -> tuple[Mapping[str, Any], ...]:
+    """The names in sight where a model is being declared: global ones, and local functions."""
+    frame = sys._getframe(2)  # past the model's __init__
+    local = {} if frame.f_locals is frame.f_globals else frame.f_locals
+    return frame.f_globals, {n: value for n, value in local.items() if inspect.isfunction(value)}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -199,7 +198,7 @@ class Model:
     beliefs: Mapping[str, Term] = field(default_factory=dict)
     surprises: Mapping[int, Mapping[str, Term]] = field(default_factory=dict)
     title: str = ""
-    _local_functions: Mapping[str, Function] = field(default_factory=_functions_at_hand, repr=False)
+    _surroundings: Sequence[Mapping[str, Any]] = field(default_factory=_surroundings, repr=False)
 
     def __post_init__(self) -> None:
         _require(

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hpcmodels.errors import InputError
+from hpcmodels.own.declaring import changes
 from hpcmodels.own.declaring import declaration as parts
 from hpcmodels.own.declaring.functions import arguments_of, globals_of, place
 from hpcmodels.own.declaring.measurement import InTime, Measurement, in_time
@@ -67,6 +68,7 @@ class Graph:
         self.vectors = {name for name, value in model.parameters.items() if np.ndim(value)}
         self.in_time: dict[str, InTime] = {}  # such as lag_x: given, but only to statistics
         self._measuring = False
+        changes.check(model)
         self._declare()
         self._check_timing()
         self._measuring = True

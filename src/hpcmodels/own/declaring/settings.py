@@ -1,6 +1,6 @@
 """The job-file sections of a user's model, built from its declaration."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pydantic
@@ -48,6 +48,8 @@ class Verify(shared.Section):
 
 
 class Settings(EstimableSettings):
+    GRAPH: ClassVar[Graph]
+
     grid: Any
     solver: Solver
     simulation: Simulation
@@ -88,4 +90,6 @@ def settings_of(graph: Graph) -> type[Settings]:
         "simulation": Simulation if model.periods else EndlessSimulation,
     }
     fields: dict[str, Any] = {name: (kind, kind()) for name, kind in sections.items()}
-    return pydantic.create_model("Settings", __base__=Settings, **fields)
+    settings = pydantic.create_model("Settings", __base__=Settings, **fields)
+    settings.GRAPH = graph
+    return settings

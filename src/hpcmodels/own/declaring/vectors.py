@@ -11,7 +11,7 @@ import pandas as pd
 import pydantic
 
 from hpcmodels.errors import InputError
-from hpcmodels.protocol.settings import Section
+from hpcmodels.protocol.settings import Section, is_table, table_source
 
 _TABLE_KEYS = {"file", "column", "first_age"}
 
@@ -46,14 +46,12 @@ class _Vector(Section):
     @classmethod
     def _by_position(cls, value: Any, info: pydantic.ValidationInfo) -> Any:
         count = len(cls.model_fields)
-        if isinstance(value, str | pd.DataFrame):
+        if is_table(value):
             value = {"file": value}
         if isinstance(value, dict) and "file" in value:
-            source, first_age = value["file"], value.get("first_age")
+            source, first_age = table_source(value["file"], info), value.get("first_age")
             if value.keys() - _TABLE_KEYS or not isinstance(first_age, int | None):
                 raise ValueError("a table takes file, column, and a whole number for first_age")
-            if isinstance(source, str) and info.context:
-                source = info.context["find_file"](source)
             value = _column_of(source, str(value.get("column", cls.NAME)), count, first_age)
         if isinstance(value, dict | cls):
             return value

@@ -102,7 +102,7 @@ class History:
         graph, frame = self._graph, self.frames[period]
         names = () if key in graph.fixed else graph.rules[key].arguments
         given = {name: self.get(name, period) for name in names if name not in graph.fixed}
-        whole = np.isfinite(self.spread(np.zeros(1), frame.present))
+        whole = np.isfinite(self.spread(np.zeros(()), frame.present))
         for values in given.values():
             whole &= np.isfinite(values)
         present = None if whole.all() else np.flatnonzero(whole)

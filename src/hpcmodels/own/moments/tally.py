@@ -61,7 +61,7 @@ class Observations(NamedTuple):
     groups: Array  # -1 for those who do not count
 
 
-def _positions(x: Array, values: Array) -> Array:
+def positions_among(x: Array, values: Array) -> Array:
     """Of each x among the values, or -1. A value may have been rounded in a file."""
     order = np.argsort(values)
     nearest = order[np.searchsorted((values[order][1:] + values[order][:-1]) / 2, x)]
@@ -136,7 +136,7 @@ class Tally:
             counts &= np.isfinite(among) & (among != 0)
         for name, values in self.groups[sample].items():
             x = np.array(period) if name == "period" else history.get(name, period)
-            positions = _positions(x, values)
+            positions = positions_among(x, values)
             counts &= positions >= 0
             groups = groups * len(values) + positions
         return Observations(columns, np.where(counts, groups, -1))

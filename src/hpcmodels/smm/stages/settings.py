@@ -3,14 +3,21 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self, TypeVar
 
 import numpy as np
 import pydantic
 from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
-from hpcmodels.protocol.settings import Section, Settings, TableFile, flatten, suggestion
+from hpcmodels.protocol.settings import (
+    Section,
+    Settings,
+    TableFile,
+    flatten,
+    is_table,
+    suggestion,
+    table_source,
+)
 from hpcmodels.smm.local import Method
 from hpcmodels.smm.slopes import SPARE_PAIRS
 from hpcmodels.smm.weighting import Scheme
@@ -47,11 +54,11 @@ class Covariance(TableFile):
     @model_validator(mode="before")
     @classmethod
     def _read(cls, value: Any, info: ValidationInfo) -> Any:
-        if not isinstance(value, str):
+        if not is_table(value):
             return value
         from hpcmodels.io.tables.reader import read_columns
 
-        path: Path = info.context["find_file"](value) if info.context else Path(value)
+        path = table_source(value, info)
         names = [name.lower() for name in read_columns(path, {"moment": str}, ())["moment"]]
         _require_distinct("the moment", names)
         columns = read_columns(path, {"moment": str} | dict.fromkeys(names, float), ())

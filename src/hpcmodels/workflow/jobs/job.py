@@ -8,16 +8,17 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias, TypeGuard
 
 import pydantic
 
 from hpcmodels.errors import InputError
 from hpcmodels.io.text import read_toml
+from hpcmodels.own.declaring import declaration
 from hpcmodels.protocol.model import Model, Reads
-from hpcmodels.protocol.settings import Settings, assign, flatten, suggestion
+from hpcmodels.protocol.settings import Settings, assign, flatten, plain, suggestion
 from hpcmodels.workflow.jobs.explain import explain
-from hpcmodels.workflow.jobs.registry import find_model, installed_models
+from hpcmodels.workflow.jobs.registry import OBJECT, find_model, from_object, installed_models
 from hpcmodels.workflow.runs.folder import RunFolder
 
 MOST_JOB_BYTES = 1_000_000
@@ -31,7 +32,7 @@ _HAVE_COMMANDS = (
     "sweep",
     "verify",
 )
-JobSource = str | os.PathLike[str]
+JobSource: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any] | declaration.Model"
 
 
 def digest(content: Any) -> str:
@@ -97,19 +98,31 @@ def toml_value(value: object) -> str:
         return "{ " + ", ".join(pairs) + " }"
     if isinstance(value, list):
         return "[" + ", ".join(map(toml_value, value)) + "]"
-    return json.dumps(value, ensure_ascii=False)
+    return json.dumps(value, ensure_ascii=False, default=lambda table: "TABLE")
 
 
 def format_assignment(key: str, value: Any) -> str:
     """The reverse of `parse_assignment`."""
-    plain: dict[str, Any] = {}
-    assign(plain, "value", value)
-    return f"{key}={toml_value(plain['value'])}"
+    return f"{key}={toml_value(plain(value))}"
 
 
-def _read(source: JobSource) -> tuple[dict[str, Any], Path, Path]:
+def is_named(source: JobSource) -> TypeGuard[str | os.PathLike[str]]:
+    """Whether a command line could name this job."""
+    return isinstance(source, str | os.PathLike)
+
+
+def _read(source: JobSource) -> tuple[dict[str, Any], Path, Path | None]:
     """The job's document, the folder that its paths start from, and its default run folder."""
+    if isinstance(source, declaration.Model | Mapping):
+        document: dict[str, Any] = {}
+        for key, value in (source if isinstance(source, Mapping) else {"model": source}).items():
+            assign(document, str(key), value)
+        return document, Path(), None
+    if not is_named(source):
+        raise InputError(f"a job is a path, a dict or an own.Model, and not {source!r:.60}.")
     path, names = Path(source), installed_models()
+    if path.suffix == ".py":
+        return {"model": str(path)}, Path(), Path("runs", path.stem)
     if str(source) in names:
         return {"model": str(source)}, Path(), Path("runs", source)
     if path.is_dir():
@@ -136,27 +149,32 @@ def stage_command(stage: str) -> tuple[str, ...]:
 
 
 def load_job(source: JobSource, overrides: Mapping[str, Any] | None = None) -> Job:
-    """Read and check a job file, a built-in job, or the job that a run folder records."""
+    """Read and check a job: a file, a built-in one, a run folder's, a dict or an `own.Model`."""
     document, home, default_folder = _read(source)
-    overrides = overrides or {}
+    overrides, label = overrides or {}, source if is_named(source) else "the job"
     for key, value in overrides.items():
         assign(document, key, value)
 
     reference = document.pop("model", None)
-    if not isinstance(reference, str):
+    if isinstance(reference, declaration.Model):
+        model, reference = from_object(reference), OBJECT
+    elif isinstance(reference, str):
+        model, reference = find_model(reference, Path() if "model" in overrides else home)
+    elif is_named(source):
         raise InputError(
             f'{source}: the job must name its model before any [section], as in: model = "loans"'
         )
-    model, reference = find_model(reference, Path() if "model" in overrides else home)
+    else:
+        raise InputError('the job must have the key "model": a name, a path or an own.Model.')
 
     stages = document.pop("stages", list(model.stages))
     if not isinstance(stages, list):
-        raise InputError(f'{source}: stages must be a list, as in: stages = ["solve", "simulate"]')
+        raise InputError(f'{label}: stages must be a list, as in: stages = ["solve", "simulate"]')
     for stage in stages:
         require_stage(model, str(stage))
 
     # A path on the command line starts from the working folder; one in a file, from that file.
-    typed = {str(value) for value in overrides.values()}
+    typed = {str(value) for value in flatten(plain(overrides)).values()}
     context = {
         "find_file": lambda name: (Path() if name in typed else home) / os.path.expanduser(name)
     }
@@ -164,9 +182,11 @@ def load_job(source: JobSource, overrides: Mapping[str, Any] | None = None) -> J
         settings = model.settings.model_validate(document, context=context)
     except pydantic.ValidationError as error:
         reason = explain(error, model.settings, f"the {model.name} model", ("model", "stages"))
-        raise InputError(f"{source}: {reason}") from None
+        raise InputError(f"{label}: {reason}") from None
     implied = [n for n, s in model.studies.items() if n not in stages and s.implied(settings)]
-    return Job(model, reference, settings, (*implied, *stages), default_folder)
+    return Job(
+        model, reference, settings, (*implied, *stages), default_folder or Path("runs", model.name)
+    )
 
 
 def require_stage(model: Model, stage: str) -> None:

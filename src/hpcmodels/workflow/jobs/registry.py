@@ -18,6 +18,7 @@ from hpcmodels.protocol.model import Model
 from hpcmodels.protocol.settings import suggestion
 
 GROUP = "hpcmodels.models"
+OBJECT = "<own.Model>"  # what a job records as its model, if that came from no file
 _LOADED: dict[tuple[Path, str, int], Model] = {}  # so that a process compiles a model once
 
 
@@ -27,6 +28,11 @@ def installed_models() -> list[str]:
 
 def find_model(reference: str, folder: Path) -> tuple[Model, str]:
     """The model, and a reference to it that holds from any folder."""
+    if reference == OBJECT:
+        raise InputError(
+            "this run's model was an own.Model in Python, and no file. Give that object as the job "
+            "again, with this folder as out, or read the results with api.load."
+        )
     named = f"{reference}:MODEL" if reference.endswith(".py") else reference
     file, colon, name = named.rpartition(":")
     if colon:
@@ -39,6 +45,12 @@ def find_model(reference: str, folder: Path) -> tuple[Model, str]:
             'is named as "path/to/file.py", or "path/to/file.py:name".'
         )
     return entry_points(group=GROUP)[reference].load(), reference
+
+
+def from_object(declared: declaration.Model) -> Model:
+    from hpcmodels.own.model import assemble_object
+
+    return assemble_object(declared)
 
 
 def _run_file(path: Path, source: bytes) -> dict[str, Any]:

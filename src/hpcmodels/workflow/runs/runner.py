@@ -17,6 +17,7 @@ from hpcmodels.workflow.arrays.division import Division
 from hpcmodels.workflow.jobs.job import (
     JobSource,
     format_assignment,
+    is_named,
     load_job,
     require_stage,
     stages_of,
@@ -224,10 +225,12 @@ def make_plan(
     job: JobSource, out: str | os.PathLike[str] | None, overrides: Mapping[str, Any] | None
 ) -> Plan:
     loaded = load_job(job, overrides)
+    folder = RunFolder(Path(out).expanduser() if out else loaded.default_folder)
+    if not is_named(job):
+        return Plan(loaded, folder)
     arguments = [os.fspath(job), *(("--out", os.fspath(out)) if out else ())]
     for assignment in (overrides or {}).items():
         arguments += ["--set", format_assignment(*assignment)]
-    folder = RunFolder(Path(out).expanduser() if out else loaded.default_folder)
     return Plan(loaded, folder, arguments)
 
 

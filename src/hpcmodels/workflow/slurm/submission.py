@@ -12,6 +12,7 @@ from hpcmodels.errors import HpcmodelsError, InputError
 from hpcmodels.io import files
 from hpcmodels.workflow.arrays import pieces
 from hpcmodels.workflow.jobs.job import stages_of
+from hpcmodels.workflow.jobs.registry import OBJECT
 from hpcmodels.workflow.runs import stores
 from hpcmodels.workflow.runs.plan import Plan
 from hpcmodels.workflow.runs.progress import Display
@@ -96,6 +97,11 @@ def _table(
 def submit(
     plan: Plan, cluster: str | os.PathLike[str], *, dry_run: bool, quiet: bool
 ) -> pd.DataFrame:
+    if plan.job.reference == OBJECT:
+        raise InputError(
+            "submit needs the model in a file, because each SLURM job loads it anew. Save its "
+            'functions and MODEL in mine.py, and give "mine.py" as the job\'s model.'
+        )
     profile, folder = load_profile(os.fspath(cluster)), plan.folder
     folder.check(plan.model.name)
     if not dry_run:
