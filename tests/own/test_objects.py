@@ -36,7 +36,7 @@ def won(job):
 def test_a_redefined_function_is_run_again_and_an_unchanged_model_is_not(cells):
     assert won(cells["MODEL"]) == 1
     exec("unrelated = 5\n" + NOTEBOOK, cells)
-    assert set(api.status(cells["MODEL"])["state"][:2]) == {"done"}
+    assert api.status(cells["MODEL"]).set_index("stage")["state"]["simulate"] == "done"
     exec("def prize(go, size):\n    return 3 * size * go", cells)
     assert won(cells["MODEL"]) == 3
 
