@@ -14,7 +14,7 @@ from hpcmodels.workflow.jobs.registry import installed_models
 from support import ROOT, SMALL_LOANS, hpcmodels, sets
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-STAGES = ("simulate", "verify", "estimate", "infer", "sweep", "compare", "optimize")
+STAGES = ("simulate", "verify", "estimate", "infer", "profile", "sweep", "compare", "optimize")
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 

@@ -30,6 +30,7 @@ __all__ = [
     "init",
     "merge",
     "optimize",
+    "profile",
     "report",
     "run",
     "simulate",
@@ -110,6 +111,11 @@ def estimate(job: JobSource, **options: Unpack[_ArrayOptions]) -> dict[str, pd.D
 def infer(job: JobSource, **options: Unpack[_ArrayOptions]) -> dict[str, pd.DataFrame]:
     """Compute standard errors, the over-identification test and sensitivity."""
     return _stage_tables("infer", job, options)
+
+
+def profile(job: JobSource, **options: Unpack[_Options]) -> dict[str, pd.DataFrame]:
+    """Trace the objective along parameters, with the others fitted again, and give intervals."""
+    return _stage_tables("profile", job, options)
 
 
 def sweep(job: JobSource, **options: Unpack[_ArrayOptions]) -> dict[str, pd.DataFrame]:

@@ -52,6 +52,7 @@ COMMANDS = (
     _command("simulate", run_options, "Simulate the model and compute its moments."),
     _command("estimate", array_options, "Estimate by the simulated method of moments."),
     _command("infer", array_options, "Compute standard errors, tests and sensitivity."),
+    _command("profile", run_options, "Trace the objective along parameters, for intervals."),
     _command("sweep", array_options, "Compute moments and the objective over parameter values."),
     _command("compare", array_options, "Set contracts or economies side by side, with welfare."),
     _command("optimize", array_options, "Find the best budget-neutral contract of each family."),

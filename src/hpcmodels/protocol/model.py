@@ -51,6 +51,8 @@ class Study:
         pieces: Gives the list that `run` starts by farming out, which a job array can do for it.
         so_far: Describes unfinished work, from the settings and the stage's journals by name.
         implied: Whether the settings call for this stage, even if the job does not list it.
+        lasting: By a journal's name, the keys among `reads` that its entries do not depend on.
+            It is kept when they change.
     """
 
     run: Callable[[Any, Any, Engine], Findings]
@@ -62,6 +64,7 @@ class Study:
     pieces: Callable[[Any], Pieces] | None = None
     so_far: Callable[[Any, Callable[[str], Journal]], str] | None = None
     implied: Callable[[Any], bool] = field(default=lambda settings: False)
+    lasting: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -1,130 +1,321 @@
-"""Local search without derivatives. Coordinates are scaled so that the search box is the unit cube.
+"""The local search: Levenberg-Marquardt steps on measured slopes. The box is the unit cube.
 
-A search is a pure function of its start and of the residuals that it is given. So a restarted run
-retraces it exactly from logged evaluations, and needs no saved optimiser state.
+A round measures the slopes and then tries steps of a few lengths. A step that climbs the side of a
+curved valley is corrected with the same slopes. Differences are one-sided while the objective falls
+fast, and central from then on. Only central differences can show that the search has converged.
+
+A search is a pure function of its start and of the residuals that it is given. Its budget only
+cuts it short. So a restarted or extended run retraces it from logged evaluations.
 """
 
-import contextlib
 import math
-import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from hpcmodels.compiled.arrays import Array
-from hpcmodels.smm import secants, valley
-from hpcmodels.smm.secants import Residuals
+from hpcmodels.smm.batches import Method, Trials
+from hpcmodels.smm.quadratic import Quadratic
+from hpcmodels.smm.slopes import (
+    Limits,
+    Slopes,
+    curvature,
+    differences,
+    principal_moves,
+    probe,
+    roughness,
+)
 
-Method = Literal["least_squares", "nelder_mead"]
-Trial = tuple[list[float], float]  # a point and its objective
+Ending = Literal["converged", "slowed", "budget", "rough", "failures", "flat"]
 
-_WORTH_A_RESTART = 1e-3  # the relative gain of the last pass
+_SHORTEST, _LONGEST = 0.01, 0.15  # differences
+_OVER_ROUGHNESS = 10  # how far a difference should shift the residuals, and the objective
+_FIRST_RADIUS, _MOST_RADIUS = 0.3, 1.0
+_FAST, _STILL_EXPLORING = 0.7, 0.85  # one-sided rounds go on while they leave less of the objective
+_CORRECTIONS = 3  # of one step
+_STEPS = 6  # on one set of slopes
+_STALLS = 3
+_NO_GAIN, _SLIGHT_GAIN = 1e-9, 1e-4  # as shares of the objective
+_SLIGHT_ERROR = 0.5  # in standard errors
+
+
+class Trial(NamedTuple):
+    point: Array
+    residuals: Array
+
+    @property
+    def objective(self) -> float:
+        return float(np.square(self.residuals).sum())
+
+
+class Guide(NamedTuple):
+    """J and S, as in `quadratic`, from a nearby point or from a cheaper version of the model."""
+
+    jacobian: Array
+    bend: Array
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Where a search ended, and why.
+
+    Attributes:
+        distance: How far the optimum may still be in any one parameter. NaN if unknown.
+        guide: The last slopes that the search measured, for another search to start with.
+    """
+
+    point: Array
+    objective: float
+    ending: Ending
+    distance: float
+    guide: Guide | None
 
 
 @dataclass(frozen=True)
 class LocalSearch:
-    method: Method
-    lower: Array
-    upper: Array
-    radius: float  # of the first steps
-    tolerance: float  # the smallest radius
+    """It has converged once no parameter is more than `tolerance` from the optimum of its slopes.
+
+    Attributes:
+        covariance: That of the residuals over samples. It may be NaN.
+        precision: A distance of this many standard errors is also close enough.
+        exploring: End when progress slows, with no proof of convergence.
+    """
+
+    limits: Limits
+    tolerance: float
     evaluations: int
-    polish: bool = False  # the start is already near an optimum
+    covariance: Array
+    precision: float = 0.0
+    exploring: bool = False
 
-    def __call__(self, residuals: Residuals, start: Array) -> list[Trial]:
-        """Every point that was tried, in order. The first is `start`."""
-        log = _Log(residuals, max(self.evaluations, 1))
-        log([start])
-        descend = self._least_squares if self.method == "least_squares" else self._nelder_mead
-        with contextlib.suppress(_Spent), warnings.catch_warnings(action="ignore"):
-            if self.polish and self.method == "least_squares" and log.trials[0][1] < math.inf:
-                secants.descend(log, start, self.lower, self.upper, self.radius, self.tolerance)
-            # Simulation noise can shrink the steps too soon, so search again while that still pays.
-            while 0 < (before := best_of(log.trials)[1]) < math.inf:
-                descend(log, np.array(best_of(log.trials)[0]))
-                if best_of(log.trials)[1] > before * (1 - _WORTH_A_RESTART):
-                    break
-        return log.trials
+    def __call__(self, start: Array, guide: Guide | None = None) -> Method[Outcome]:
+        trials = yield self.limits.clip(start)[None]
+        descent = _Descent(self, Trial(trials.points[0], trials.values[0]), guide)
+        rounds, left = descent.rounds(), self.evaluations - 1
+        ending: Ending = "budget"
+        try:
+            points = next(rounds)
+            while (left := left - len(points)) >= 0:
+                trials = yield points
+                descent.note(trials)
+                points = rounds.send(trials)
+        except StopIteration as end:
+            ending = end.value
+        # On rough residuals the slopes locate the optimum better than the lowest objective does.
+        last = descent.here if ending == "converged" else descent.best
+        return Outcome(last.point, last.objective, ending, descent.distance, descent.guide)
 
-    def refine(self, residuals: Residuals, earlier: Sequence[Trial]) -> list[Trial]:
-        """Follow the valley from the best of `earlier`, whose residuals must cost nothing now."""
-        points, start = np.array([point for point, _ in earlier]), np.array(best_of(earlier)[0])
-        slopes = valley.fitted_slopes(points, np.array(residuals(list(points))))
-        log = _Log(residuals, self.evaluations)
-        with contextlib.suppress(_Spent):
-            valley.follow(log, start, slopes, self.lower, self.upper, self.radius)
-        return log.trials
 
-    def _least_squares(self, log: "_Log", start: Array) -> None:
-        from tranquilo.tranquilo import _tranquilo
+class _Descent:
+    def __init__(self, search: LocalSearch, start: Trial, guide: Guide | None) -> None:
+        self._search, self._limits = search, search.limits
+        self.here = self.best = start
+        self.guide, self.distance = guide, math.nan
+        self._radius, self._shortest = _FIRST_RADIUS, _SHORTEST
+        self._roughness = np.zeros(len(start.residuals))
+        self._met_failure = False
 
-        # A singular model of the residuals ends this pass; its trials are kept.
-        with contextlib.suppress(np.linalg.LinAlgError):
-            _tranquilo(
-                functype="least_squares",
-                batch_fun=lambda points, n_cores, batch_size: log(points),
-                x=start,
-                lower_bounds=self.lower,
-                upper_bounds=self.upper,
-                stopping_max_criterion_evaluations=2 * self.evaluations,
-                stopping_max_iterations=2 * self.evaluations,
-                convergence_min_trust_region_radius=self.tolerance,
-                radius_options={
-                    "initial_radius": self.radius,
-                    "min_radius": self.tolerance,
-                    "max_radius": 1.0,
-                },
-                # The default solvers are the same algorithms, but are compiled in every run.
-                cube_subsolver="bntr",
-                sphere_subsolver="gqtpar",
-            )
+    def note(self, trials: Trials) -> None:
+        self.best = min(self.best, *map(Trial, *trials), key=_objective)
 
-    def _nelder_mead(self, log: "_Log", start: Array) -> None:
-        from scipy.optimize import Bounds, minimize
+    def rounds(self) -> Method[Ending]:
+        if not math.isfinite(self.here.objective):
+            return "failures"
+        if self.guide:
+            yield from self._walk(Quadratic(*self.guide, self._limits_of_step()), retries=0)
+            self._radius = max(self._radius, _FIRST_RADIUS / 3)
+        yield from self._approach()
+        return "slowed" if self._search.exploring else (yield from self._settle())
 
-        steps = np.where(start + self.radius > self.upper, -self.radius, self.radius)
-        simplex = np.clip([start, *(start + np.diag(steps))], self.lower, self.upper)
-        log(list(simplex))  # side by side, where there are ranks for it
-        options: Any = {
-            "initial_simplex": simplex,
-            "xatol": self.tolerance,
-            "fatol": math.inf,
-            "maxfev": 2 * self.evaluations,
-            "adaptive": len(start) > 2,
-        }
-        minimize(
-            lambda point: np.square(log([point])[0]).sum(),
-            start,
-            method="Nelder-Mead",
-            bounds=Bounds(self.lower, self.upper),
-            options=options,
+    def _approach(self) -> Method[None]:
+        """Rounds of one-sided differences. In a narrow valley they need a guide to its axes."""
+        fast = _STILL_EXPLORING if self._search.exploring else _FAST
+        while True:
+            before, guided = self.here.objective, self.guide is not None
+            model, _ = yield from self._model(central=False)
+            if self._is_within(model.step(self.here.residuals), model, self._search.precision):
+                return
+            yield from self._walk(model, retries=1)
+            if guided and self.here.objective >= fast * before:
+                return
+
+    def _settle(self) -> Method[Ending]:
+        """Rounds of central differences, until they promise no further step."""
+        stalls, probed_at = 0, None
+        while stalls < _STALLS:
+            if self.best.objective < self.here.objective - self._allowance():
+                self.here = self.best
+            if probed_at is None or np.abs(self.here.point - probed_at).max() > _LONGEST:
+                probed_at = self.here.point
+                probed = yield probe(probed_at, self._shortest, self._limits)
+                self._roughness = np.nan_to_num(roughness(self.here.residuals, probed))
+            model, slopes = yield from self._model(central=True)
+            if slopes.blind.any() or not model.factor.any():
+                return "failures" if slopes.blind.any() else "flat"
+            step = model.step(self.here.residuals)
+            gain, before = model.gain(self.here.residuals, step), self.here.objective
+            errors, false_gain = self._errors_of_step(model, slopes, step)
+            tolerance, precision = self._search.tolerance, self._search.precision
+            near = self._is_within(step, model, precision)
+            if near or gain <= max(_NO_GAIN * before, 2 * false_gain):
+                yield from self._last_step(step)
+                if self._wants_longer_moves(slopes) and (stalls := stalls + 1) < _STALLS:
+                    continue
+                self.distance = max(errors.max(), min(self.distance, tolerance))
+                return "converged" if self._is_within(errors, model, _SLIGHT_ERROR) else "rough"
+            lowest = self.best.objective
+            yield from self._walk(model, retries=0 if gain <= _SLIGHT_GAIN * before else 2)
+            if self.here.objective < min(before, lowest + self._allowance()):
+                continue
+            if gain <= _SLIGHT_GAIN * before and not self._met_failure:
+                self.here = self.best
+                return "converged"
+            # The slopes mislead, through a kink or through roughness that the probe has missed.
+            stalls, probed_at = stalls + 1, None
+            self._shortest *= (0.25, 16, 1)[stalls - 1]
+            self._radius = max(self._radius, self._shortest)
+        self.here = self.best
+        if self._is_within(step, model, _SLIGHT_ERROR):
+            return "converged"
+        return "failures" if self._met_failure else "rough"
+
+    def _allowance(self) -> float:
+        """How much of a difference between two objectives may be roughness."""
+        cross = np.linalg.norm(self.here.residuals * self._roughness)
+        return float(6 * cross + 2 * self._roughness @ self._roughness)
+
+    def _moves(self) -> Array:
+        point = self.here.point
+        if self.guide is None:
+            return np.asarray(self._shortest * np.eye(len(point)))
+        change = max(
+            _OVER_ROUGHNESS * float(np.linalg.norm(self._roughness)),
+            math.sqrt(_OVER_ROUGHNESS * self._allowance()),
         )
+        shape = Quadratic(*self.guide, self._limits).factor
+        return principal_moves(shape, change, (self._shortest, _LONGEST), point, self._limits)
+
+    def _wants_longer_moves(self, slopes: Slopes) -> bool:
+        wanted, used = (np.sort(np.linalg.norm(m, axis=1)) for m in (self._moves(), slopes.moves))
+        return bool((wanted > 3 * used).any())
+
+    def _limits_of_step(self) -> Limits:
+        return Limits(*(limit - self.here.point for limit in self._limits))
+
+    def _model(self, *, central: bool) -> Method[tuple[Quadratic, Slopes]]:
+        point, residuals = self.here
+        slopes = yield from differences(point, residuals, self._moves(), self._limits, 1 + central)
+        jacobian, limits = slopes.jacobian, self._limits_of_step()
+        model = Quadratic(jacobian, np.zeros((len(point),) * 2), limits)
+        if central:
+            # Only the part of the residuals that a step cannot remove will be left to bend.
+            step = model.step(residuals, model.damping(residuals, self._radius))
+            misfit = residuals + jacobian @ step
+            bend = yield from curvature(point, residuals, slopes, misfit, self._limits)
+            model = Quadratic(jacobian, bend, limits)
+        self.guide = Guide(model.jacobian, model.bend)
+        self.distance = float(np.abs(model.step(residuals)).max())
+        return model, slopes
+
+    def _errors_of_step(self, model: Quadratic, slopes: Slopes, step: Array) -> tuple[Array, float]:
+        """What roughness alone would give: the size of each part of the step, and its gain."""
+        loose, errors = model.loose(step), np.zeros(len(step))
+        direct = model.jacobian.T * self._roughness
+        through_slopes = np.square(self.here.residuals * self._roughness).sum() * slopes.spread
+        gradient = (direct @ direct.T + through_slopes)[np.ix_(loose, loose)]
+        inverse = np.linalg.pinv(model.factor[:, loose], 1e-10)
+        whitened = inverse.T @ gradient @ inverse
+        errors[loose] = np.sqrt(np.abs((inverse @ whitened @ inverse.T).diagonal()))
+        return errors, float(whitened.trace())
+
+    def _is_within(self, step: Array, model: Quadratic, errors: float) -> bool:
+        """Whether each part of a step is within the tolerance, or so many standard errors."""
+        inverse = np.linalg.pinv(model.jacobian, 1e-10)
+        sampling = np.sqrt(np.abs((inverse @ self._search.covariance @ inverse.T).diagonal()))
+        return bool((np.abs(step) <= np.fmax(self._search.tolerance, errors * sampling)).all())
+
+    def _last_step(self, step: Array) -> Method[None]:
+        (trial,) = yield from self._try([step])
+        if trial.objective <= self.best.objective + self._allowance():
+            self.here = trial
+        elif self.here.objective > self.best.objective + self._allowance():
+            self.here = self.best
+
+    def _try(self, steps: list[Array]) -> Method[list[Trial]]:
+        trials = yield self._limits.clip(self.here.point + np.array(steps))
+        self._met_failure |= not np.isfinite(trials.values).all()
+        return list(map(Trial, *trials))
+
+    def _walk(self, model: Quadratic, retries: int) -> Method[None]:
+        """Take steps on one set of slopes, for as long as they pay."""
+        self._met_failure, gained, radius = False, 0.0, self._radius
+        for _ in range(_STEPS):
+            here = self.here
+            trial, shortest = yield from self._best_step(model, radius)
+            fall, step = here.objective - trial.objective, trial.point - here.point
+            promise = model.gain(here.residuals, step)
+            hidden = not gained and max(promise, -fall) < self._allowance()
+            if not (fall > 0 or hidden):
+                if gained:
+                    return
+                self._radius = radius = shortest / 3
+                if (retries := retries - 1) < 0:
+                    return
+                continue
+            self.here, length = trial, float(np.linalg.norm(step))
+            radius = min(length * (2 if fall > 0.5 * promise else 1), _MOST_RADIUS)
+            self._radius = (
+                radius if not gained and fall < 0.5 * promise else max(radius, self._radius)
+            )
+            if hidden or fall < 0.2 * gained:
+                return
+            gained += fall
+            # Broyden's update, damped after a step so short that the surprise may be roughness.
+            surprise = trial.residuals - here.residuals - model.jacobian @ step
+            jacobian = model.jacobian + np.outer(surprise, step) / (length**2 + _SHORTEST**2)
+            if model.bend.any():  # S says how the gradient J'r has changed
+                drift = model.bend @ step - (jacobian - model.jacobian).T @ trial.residuals
+                jacobian += np.outer(trial.residuals, drift) / (trial.objective or 1)
+            model = Quadratic(jacobian, model.bend, self._limits_of_step())
+            step = model.step(trial.residuals, model.damping(trial.residuals, radius))
+            worthwhile = max(0.1 * min(gained, trial.objective), self._allowance())
+            if model.gain(trial.residuals, step) <= worthwhile:
+                return
+            if np.abs(step).max() <= self._search.tolerance:
+                return
+
+    def _best_step(self, model: Quadratic, radius: float) -> Method[tuple[Trial, float]]:
+        """The best of a few steps and their corrections, and the length of the shortest."""
+        point, residuals = self.here
+        whole = float(np.linalg.norm(model.step(residuals)))
+        shares = (1, 0.4, 2.5)[: min(1 + len(point) // 4, 3)]
+        radii = sorted({min(share * min(radius, whole), whole) for share in shares})
+        dampings = [model.damping(residuals, radius) for radius in radii]
+        steps = [model.step(residuals, damping) for damping in dampings]
+        worthwhile = 0.1 * model.gain(residuals, steps[0]) + self._allowance()
+        tried: list[Trial] = []
+        for _ in range(1 + _CORRECTIONS):
+            trials = yield from self._try(steps)
+            tried += trials
+            lowest = min(map(_objective, [self.here, *tried]))
+            again = []
+            for damping, trial in zip(dampings, trials, strict=True):
+                if math.isfinite(trial.objective):
+                    # The residuals at the start, had they been linear and led to this trial.
+                    shifted = trial.residuals - model.jacobian @ (trial.point - point)
+                    step = model.step(shifted, damping)
+                    hope = np.square(shifted + model.jacobian @ step).sum()
+                    near = np.linalg.norm(point + step - trial.point) < 0.75 * np.linalg.norm(
+                        trial.point - point
+                    )
+                    if near and hope < lowest - worthwhile:
+                        again.append((damping, step))
+            if not again:
+                break
+            dampings, steps = map(list, zip(*again, strict=True))
+        return min(tried, key=_objective), radii[0]
 
 
-def best_of(trials: Sequence[Trial]) -> Trial:
-    return min(trials, key=lambda trial: trial[1])
-
-
-class _Spent(Exception):
-    """The search has used its evaluations."""
-
-
-class _Log:
-    """Residuals that are computed once for each point, up to a budget."""
-
-    def __init__(self, residuals: Residuals, budget: int) -> None:
-        self._residuals, self._budget = residuals, budget
-        self._known: dict[bytes, Array] = {}
-        self.trials: list[Trial] = []
-
-    def __call__(self, points: Sequence[Array]) -> list[Array]:
-        new = list({p.tobytes(): p for p in points if p.tobytes() not in self._known}.values())
-        allowed = new[: self._budget - len(self.trials)]
-        for point, residuals in zip(allowed, self._residuals(allowed), strict=True):
-            self._known[point.tobytes()] = residuals
-            self.trials.append((point.tolist(), float(np.square(residuals).sum())))
-        if len(allowed) < len(new):
-            raise _Spent
-        return [self._known[point.tobytes()] for point in points]
+def _objective(trial: Trial) -> float:
+    return trial.objective

@@ -1,80 +1,176 @@
-"""The slopes of simulated moments, and the simulation noise in those slopes.
+"""Slopes by finite differences, and the roughness that limits them. The box is the unit cube.
 
-A narrow step in one parameter suits a smooth moment. A moment that counts people in a bin is rough,
-and such a step sees mostly that. Wide pairs of points, which move all parameters at once, see
-through it: n pairs do the work of n differences for every parameter, and curvature cancels in each.
+Simulated moments are a little rough even on common draws. A short step sees through that where the
+objective is steep, but not along a flat valley. So once the objective's shape is known, differences
+are taken along its principal axes, each as long as the roughness demands.
 """
 
-import math
+import itertools
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from hpcmodels.compiled.arrays import Array
+from hpcmodels.smm.batches import Method, Trials
 
-SPARE_PAIRS = 4  # beyond one for each parameter, to judge the regression's error
-_MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
-
-
-class Slopes(NamedTuple):
-    """Both are by (moment, parameter)."""
-
-    values: Array
-    noise: Array  # of about one standard deviation
+_OFFSETS = (1, -1, 2, -2, 3, -3, 0.25, -0.25, 0.5, -0.5)  # in the order that they are tried
+_PROBES = 6
+_CUBIC = 4  # coefficients
+_MOST_CROSSED, _RIVAL = 5, 0.2
 
 
-def stencil(value: float, step: float, lower: float, upper: float) -> tuple[float, float]:
-    """Two offsets from a parameter: one to each side, or two to one side at a bound."""
-    if value - step < lower:
-        return step, 2 * step
-    return (-step, -2 * step) if value + step > upper else (step, -step)
+class Limits(NamedTuple):
+    lower: Array
+    upper: Array
+
+    def room(self, point: Array) -> Array:
+        """The distance to the nearer limit."""
+        return np.asarray(np.minimum(point - self.lower, self.upper - point))
+
+    def hold(self, point: Array) -> bool:
+        return bool(self.room(point).min() >= -1e-12)
+
+    def clip(self, points: Array) -> Array:
+        return np.asarray(np.clip(points, self.lower, self.upper))
 
 
-def differences(centre: Array, around: Array, offsets: Array) -> Slopes:
-    """From moments by (parameter, offset, moment). The bend over three points counts as noise."""
-    first, second = around[:, 0], around[:, 1]
-    central = offsets[:, :1] * offsets[:, 1:] < 0
-    span = 2 * offsets[:, :1]
-    slope = np.where(central, first - second, second - centre) / span
-    # With independent noise, a second difference has three times the variance of a first one.
-    bend = np.where(central, first + second - 2 * centre, centre + second - 2 * first) / span
-    return Slopes(slope.T, np.abs(bend.T) / math.sqrt(3))
+@dataclass(frozen=True)
+class Slopes:
+    """Derivatives along some moves, with a row for each move.
 
-
-def wide_moves(pairs: int, jacobian: Array, change: float, width: Array, room: Array) -> Array:
-    """A row for each pair: the move from the centre to one of its ends.
-
-    Along each principal axis of the `jacobian`, a typical move shifts the residuals by `change`, as
-    far as `width` allows. So it is long in a flat valley, and short across it, where bends matter.
+    Attributes:
+        variances: Of each first derivative, if every evaluation has an error of variance 1.
+        errors: How far a third point would shift each first derivative. That is about the size of
+            its error, whether the cause is roughness or a bend. Without such a point it is zero.
+        blind: Whether the model failed all along a move. Its derivatives are then zero.
     """
-    width = np.minimum(width, room / 2)
-    scaled = jacobian * width
-    squares, axes = np.linalg.eigh(scaled.T @ scaled)
-    reach = change / np.sqrt(np.maximum(squares, 0) + change**2) if change else 0
-    draws = np.random.default_rng(0).standard_normal((pairs, len(width)))
-    directions = math.sqrt(pairs) * np.linalg.qr(draws)[0]  # orthogonal, with a mean square of 1
-    return np.asarray(np.clip(directions @ (axes * reach) @ axes.T * width, -room, room))
+
+    moves: Array
+    first: Array
+    second: Array
+    variances: Array
+    errors: Array
+    blind: Array
+
+    @property
+    def jacobian(self) -> Array:
+        """By (value, parameter)."""
+        return np.asarray(np.linalg.solve(self.moves, self.first).T)
+
+    @property
+    def spread(self) -> Array:
+        """The covariance of a row of the Jacobian, for a roughness of 1."""
+        inverse = np.linalg.inv(self.moves)
+        return np.asarray(inverse * self.variances @ inverse.T)
 
 
-def roughness(narrow: Slopes, spans: Array) -> Array:
-    """The noise in a difference of each moment. The median passes over a few true bends."""
-    return np.asarray(np.median(narrow.noise * spans, axis=1) / _MEDIAN_OF_ABSOLUTE_NORMAL)
+def differences(
+    point: Array, centre: Array, moves: Array, limits: Limits, count: int
+) -> Method[Slopes]:
+    """Differences from `count` points along each move: one-sided, central, or central and checked.
 
-
-def refine(narrow: Slopes, spans: Array, moves: Array, changes: Array) -> Slopes:
-    """Pool differences across `spans` with wide pairs, each weighted by its precision.
-
-    A pair's ends differ by a row of `moves` in the parameters, and of `changes` in the moments. A
-    regression's residuals judge the pairs, so a moment that bends much leans on its narrow slopes.
+    They turn to one side at a limit, or where the model fails.
     """
-    moves = moves / spans
-    fit, _, rank, _ = np.linalg.lstsq(moves, changes, rcond=None)
-    wide_variances = np.square(changes - moves @ fit).sum(axis=0) / (len(moves) - rank)
-    narrow_sds = roughness(narrow, spans)
-    values, noise = narrow.values.copy(), narrow.noise.copy()
-    for i in np.flatnonzero(narrow_sds):
-        weight = narrow_sds[i] ** 2 / max(wide_variances[i], 1e-6 * narrow_sds[i] ** 2)
-        inverse = np.linalg.inv(np.eye(len(spans)) + weight * moves.T @ moves)
-        values[i] = inverse @ (values[i] * spans + weight * moves.T @ changes[:, i]) / spans
-        noise[i] = narrow_sds[i] * np.sqrt(inverse.diagonal()) / spans
-    return Slopes(values, noise)
+    untried = [[t for t in _OFFSETS if limits.hold(point + t * move)] for move in moves]
+    found: list[dict[float, Array]] = [{} for _ in moves]
+    while asked := [
+        (k, t) for k, left in enumerate(untried) for t in left[: count - len(found[k])]
+    ]:
+        trials = yield limits.clip(np.array([point + t * moves[k] for k, t in asked]))
+        for (k, t), values in zip(asked, trials.values, strict=True):
+            sound = np.isfinite(values).all()
+            untried[k] = [u for u in untried[k] if u != t and (sound or u / t < 1)]
+            if sound:
+                found[k][t] = values - centre
+
+    first, second, errors = np.zeros((3, len(moves), len(centre)))
+    variances = np.zeros(len(moves))
+    for k, changes in enumerate(found):
+        if changes:
+            offsets, values = np.array([*changes]), np.array([*changes.values()])
+            fit = _derivatives(offsets[:2])
+            first[k], second[k] = [*fit @ values[:2], 0][:2]
+            variances[k] = fit[0] @ fit[0] + fit[0].sum() ** 2
+            errors[k] = _derivatives(offsets)[0] @ values - first[k]
+    blind = np.array([not changes for changes in found])
+    return Slopes(moves, first, second, variances, errors, blind)
+
+
+def _derivatives(offsets: Array) -> Array:
+    """Weights on the changes at `offsets`, with a row for each derivative of their polynomial."""
+    orders = np.arange(1, len(offsets) + 1)
+    return np.linalg.inv(offsets[:, None] ** orders / orders.cumprod())
+
+
+def curvature(
+    point: Array, centre: Array, slopes: Slopes, weights: Array, limits: Limits
+) -> Method[Array]:
+    """The Hessian of `weights` @ values, as far as it matters beside J'J.
+
+    Central differences give its diagonal. A cross term costs an evaluation, and is measured only
+    between the few moves along which the bends rival the slopes.
+    """
+    bends = np.diag(slopes.second @ weights)
+    steepness = np.square(slopes.first).sum(axis=1)
+    lengths = np.square(slopes.moves).sum(axis=1)
+    flattest = [k for k in np.argsort(steepness / lengths)[:_MOST_CROSSED] if steepness[k] > 0]
+    typical = max((abs(bends[k, k]) / lengths[k] for k in flattest), default=0)
+    pairs = [
+        [j, k]
+        for j, k in itertools.combinations(flattest, 2)
+        if typical > _RIVAL * np.sqrt(np.prod(steepness[[j, k]] / lengths[[j, k]]))
+        and limits.hold(point + slopes.moves[j] + slopes.moves[k])
+    ]
+    if pairs:
+        trials = yield limits.clip(point + slopes.moves[pairs].sum(axis=1))
+        for (j, k), values in zip(pairs, trials.values, strict=True):
+            if np.isfinite(values).all():
+                expected = centre + (slopes.first + slopes.second / 2)[[j, k]].sum(axis=0)
+                bends[j, k] = bends[k, j] = (values - expected) @ weights
+    inverse = np.linalg.inv(slopes.moves)
+    return np.asarray(inverse @ bends @ inverse.T)
+
+
+def principal_moves(
+    factor: Array, change: float, lengths: tuple[float, float], point: Array, limits: Limits
+) -> Array:
+    """A move along each principal axis of `factor`, which shifts `factor` @ x by `change`.
+
+    Its length stays within `lengths`. A parameter that is next to a limit moves on its own.
+    """
+    shortest, longest = lengths
+    room = limits.room(point)
+    inner = room >= shortest
+    axes = np.eye(len(point))
+    if inner.any():
+        axes[np.ix_(inner, inner)] = np.linalg.svd(factor[:, inner])[2]
+    axes *= np.sign(axes[range(len(axes)), np.abs(axes).argmax(axis=1)])[:, None]  # on any CPU
+    steepness = np.linalg.norm(factor @ axes.T, axis=0)
+    flat = steepness <= 1e-10 * steepness.max()
+    wanted = np.where(flat, longest, change / np.where(flat, 1, steepness))
+    with np.errstate(divide="ignore"):
+        fits = 1 / (np.abs(axes[:, inner]) / room[inner]).max(axis=1, initial=0)
+    fits[~inner] = np.maximum(point - limits.lower, limits.upper - point)[~inner] / 2
+    return np.asarray(axes * np.minimum(np.clip(wanted, shortest, longest), fits)[:, None])
+
+
+def probe(point: Array, step: float, limits: Limits) -> Array:
+    """Points on a short line from `point`, which moves every parameter away from its limit."""
+    inward = np.where(limits.upper - point >= point - limits.lower, 1, -1)
+    spacing = min(step / 2, 0.5 / _PROBES) / np.sqrt(len(point))
+    return np.asarray(point + np.outer(np.arange(1, _PROBES + 1), spacing * inward))
+
+
+def roughness(centre: Array, probed: Trials) -> Array:
+    """Each value's standard deviation about a cubic along the probe, so that bends do not count.
+
+    It is NaN if the model failed at too many points.
+    """
+    changes = np.vstack([centre, probed.values]) - centre
+    sound = np.isfinite(changes).all(axis=1)
+    if sound.sum() <= _CUBIC:
+        return np.full(len(centre), np.nan)
+    powers = np.vander(np.linspace(-1, 1, len(changes))[sound], _CUBIC)
+    errors = changes[sound] - powers @ np.linalg.lstsq(powers, changes[sound])[0]
+    return np.asarray(np.sqrt(np.square(errors).sum(axis=0) / (sound.sum() - _CUBIC)))

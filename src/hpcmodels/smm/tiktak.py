@@ -1,12 +1,13 @@
 """TikTak (Arnoud, Guvenen and Kleineberg 2019): Sobol points, then local searches."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
 from hpcmodels.compiled.arrays import Array
-from hpcmodels.smm.local import Trial, best_of
+from hpcmodels.smm.batches import Answer, Asking, Question, in_step
+from hpcmodels.smm.local import Outcome
 
 
 def sobol_points(count: int, dimensions: int, seed: int) -> Array:
@@ -18,27 +19,25 @@ def sobol_points(count: int, dimensions: int, seed: int) -> Array:
 
 
 def pulled_searches(
-    screened: Sequence[Trial],
+    points: Array,
+    objectives: Array,
     starts: int,
     wave: int,
-    search: Callable[[int, list[Array]], list[list[Trial]]],
-) -> list[list[Trial]]:
-    """Search from the best screened points, the i-th moved √(i / starts) of the way to the best.
+    search: Callable[[int, Array], Asking[Question, Answer, Outcome]],
+) -> Asking[Question, Answer, Outcome]:
+    """Search from the best points, the i-th moved √(i / starts) of the way to the best so far.
 
-    `search(first, points)` runs one wave of searches. A wave sees only the waves before it, so the
-    result depends on the size of a wave but not on who runs it.
+    The searches of a wave advance side by side, and see only the waves before. So the result
+    depends on the size of a wave, but not on who runs it.
     """
-    own = sorted(
-        (trial for trial in screened if math.isfinite(trial[1])), key=lambda trial: trial[1]
-    )[:starts]
-    searches: list[list[Trial]] = []
-    for first in range(0, len(own), wave):
-        points = []
-        for number in range(first, min(first + wave, len(own))):
-            point = np.array(own[number][0])
-            if searches:
-                pull = min(max(math.sqrt((number + 1) / starts), 0.1), 0.995)
-                point += pull * (np.array(best_of([best_of(s) for s in searches])[0]) - point)
-            points.append(point)
-        searches += search(first, points)
-    return searches
+    order = [n for n in np.argsort(objectives, kind="stable")[:starts] if objectives[n] < math.inf]
+    best = None
+    for first in range(0, len(order), wave):
+        searches = []
+        for number, point in enumerate(points[order[first : first + wave]], first + 1):
+            pull = min(max(math.sqrt(number / starts), 0.1), 0.995)
+            searches.append(search(number, point + pull * (best.point - point) if best else point))
+        outcomes = yield from in_step(searches)
+        best = min([best, *outcomes] if best else outcomes, key=lambda outcome: outcome.objective)
+    assert best
+    return best

@@ -24,11 +24,6 @@ class Weighting:
     covariance: Array  # NaN if unknown
     importance: Array  # ω
 
-    def subset(self, keep: Array) -> "Weighting":
-        return Weighting(
-            self.scheme, self.data[keep], self.covariance[np.ix_(keep, keep)], self.importance[keep]
-        )
-
     def _linear_map(self) -> Array:
         if self.scheme == "full":
             return np.linalg.inv(np.linalg.cholesky(self.covariance))

@@ -128,7 +128,7 @@ def test_a_saved_solution_shortens_the_next_solve(tmp_path):
 def test_estimation_recovers_the_parameter_behind_its_targets(tmp_path):
     """The targets are real ones, as on so few debts the financial ones jump about."""
     job = TINY | {"study.economies": ["imd"], "paths.experiments": [], "solver.tolerance": 1e-3}
-    job |= {"estimation.sobol_points": 4, "estimation.starts": 1, "estimation.evaluations": 8}
+    job |= {"estimation.sobol_points": 4, "estimation.starts": 1}
     truth = job | {"parameters.leisure_weight": 1.7}
     moments = api.simulate("fund", out=tmp_path / "truth", overrides=truth, quiet=True)["moments"]
     targets = moments[moments["moment"].isin(["labour", "spending_to_gdp_pct"])]

@@ -112,7 +112,6 @@ def test_the_estimation_job_returns_to_the_layoff_rate_behind_its_targets(tmp_pa
         "estimation.free": ["low.job_destruction"],
         "estimation.sobol_points": 4,
         "estimation.starts": 1,
-        "estimation.evaluations": 6,
         "parameters.low.job_destruction": 0.09,
     }
     job = ROOT / "jobs/scarring_estimation.toml"

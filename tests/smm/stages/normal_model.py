@@ -10,6 +10,7 @@ from pydantic import Field
 
 from hpcmodels.protocol import settings as shared
 from hpcmodels.protocol.model import Findings, Model, Study
+from hpcmodels.simulate.statistics import jackknife
 from hpcmodels.smm.stages import settings as estimable
 from hpcmodels.smm.stages.estimable import with_estimation
 from hpcmodels.smm.stages.evaluation import Measured, fit_table
@@ -26,6 +27,7 @@ class Parameters(shared.Section):
 
 class Simulation(shared.Simulation):
     people: int = 2000
+    batches: int = 0  # with some, the model measures its own simulation noise
     roughness: float = 0.0  # noise that is new at every vector, as in a count of people
 
 
@@ -60,12 +62,19 @@ def _leave_a_trace(parameters):
 def measure(settings, engine):
     p, simulation = settings.parameters, settings.simulation
     engine.team.by_leader(lambda: _leave_a_trace(p))
-    moments = contributions(p.mean + p.sd * shocks(simulation.seed, simulation.people)).mean(axis=0)
+    rows = contributions(p.mean + p.sd * shocks(simulation.seed, simulation.people))
+    moments = rows.mean(axis=0)
     jitter = np.random.default_rng(np.array([p.mean, p.sd]).view(np.uint64))
     moments += simulation.roughness * jitter.standard_normal(len(NAMES))
     if p.mean > p.unmeasurable_above:
         moments[0] = np.nan
-    return Measured(dict(zip(NAMES, moments, strict=True)), simulation.people)
+
+    def noise():
+        means = rows.reshape(simulation.batches, -1, len(NAMES)).mean(axis=1)
+        return jackknife((means.sum(axis=0) - means) / (simulation.batches - 1))
+
+    named = dict(zip(NAMES, moments, strict=True))
+    return Measured(named, simulation.people, noise if simulation.batches else None)
 
 
 def simulate(settings, policies, engine):

@@ -1,6 +1,8 @@
 """Estimation of a model with known answers, through the whole workflow."""
 
+import os
 import signal
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +12,8 @@ import tomli_w
 from scipy import optimize
 
 from hpcmodels import api
-from hpcmodels.smm import inference
-from hpcmodels.smm.slopes import differences
-from hpcmodels.smm.weighting import Weighting
 from smm.stages.normal_model import NAMES, contributions, shocks
-from support import contents, hpcmodels
+from support import COMMAND, contents, hpcmodels, mpiexec
 
 TRUTH, OBSERVATIONS, PEOPLE = np.array([1.0, 0.8]), 1000, 2000
 DRAWS = shocks(1, PEOPLE)
@@ -44,7 +43,7 @@ def write_job(folder, moments=3, **estimation):
     files = {"targets": "targets.csv", "covariance": "covariance.csv"}
     job = {
         "model": f"{Path(__file__).with_name('normal_model.py')}:MODEL",
-        "estimation": files | {"sobol_points": 16, "starts": 3, "evaluations": 80} | estimation,
+        "estimation": files | {"starts": 3} | estimation,
         "inference": {"data_size": OBSERVATIONS, "step": 1e-4},
     }
     (folder / "job.toml").write_text(tomli_w.dumps(job))
@@ -55,19 +54,20 @@ def inferred(folder, overrides=None, **estimation):
     return api.infer(write_job(folder, **estimation), out=folder / "run", overrides=overrides)
 
 
-@pytest.mark.parametrize(
-    ("weighting", "method"),
-    [
-        ("arc_percent", "least_squares"),
-        ("identity", "least_squares"),
-        ("diagonal", "nelder_mead"),
-        ("full", "least_squares"),
-    ],
-)
-def test_a_just_identified_model_has_its_closed_form_under_any_weighting(
-    tmp_path, weighting, method
-):
-    table = inferred(tmp_path, moments=2, weighting=weighting, method=method)["estimates"]
+def statistics(table):
+    return table.set_index("statistic")["value"]
+
+
+@pytest.fixture
+def trace(tmp_path, monkeypatch):
+    """Gives a line for each evaluation so far."""
+    monkeypatch.setenv("NORMAL_MODEL_TRACE", str(tmp_path / "trace"))
+    return lambda: (tmp_path / "trace").read_text().splitlines()
+
+
+@pytest.mark.parametrize("weighting", ["arc_percent", "identity", "diagonal", "full"])
+def test_a_just_identified_model_has_its_closed_form_under_any_weighting(tmp_path, weighting):
+    table = inferred(tmp_path, moments=2, weighting=weighting)["estimates"]
     variance = DATA[1] - DATA[0] ** 2
     sd = np.sqrt(variance) / DRAWS.std()
     assert list(table["estimate"]) == pytest.approx([DATA[0] - sd * DRAWS.mean(), sd], abs=1e-4)
@@ -81,7 +81,7 @@ def test_a_just_identified_model_has_its_closed_form_under_any_weighting(
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(("ours", "theirs"), [("diagonal", "diagonal"), ("full", "optimal")])
-def test_estimates_and_standard_errors_agree_with_optimagic(tmp_path, ours, theirs):
+def test_estimates_errors_and_sensitivity_agree_with_optimagic(tmp_path, ours, theirs):
     from estimagic import estimate_msm
 
     peer = estimate_msm(
@@ -91,63 +91,146 @@ def test_estimates_and_standard_errors_agree_with_optimagic(tmp_path, ours, thei
     assert list(tables["estimates"]["estimate"]) == pytest.approx(peer.params, abs=1e-4)
     noise = np.sqrt(1 + OBSERVATIONS / PEOPLE)  # the peer leaves this factor out
     assert list(tables["estimates"]["std_error"]) == pytest.approx(noise * peer.se(), rel=1e-3)
+    sensitivity = tables["sensitivity"].set_index("moment").to_numpy().T
+    assert sensitivity == pytest.approx(peer.sensitivity("bias", return_type="array"), rel=1e-3)
     if ours == "full":
         gap = simulated(peer.params) - DATA
-        statistic = tables["inference_summary"].set_index("statistic")["value"][
-            "over_identification"
-        ]
+        statistic = statistics(tables["inference_summary"])["over_identification"]
         assert statistic == pytest.approx(
             gap @ np.linalg.solve(COVARIANCE, gap) / noise**2, rel=1e-2
         )
 
 
-@pytest.mark.parametrize("scheme", ["arc_percent", "full"])
-def test_intervals_cover_the_truth_95_percent_of_the_time(scheme):
-    """A faster optimiser stands in for ours, which the tests above show to find the same point."""
-    covered, offsets = [], np.array([[1e-3, -1e-3]] * 2)
-    for seed in range(1000):
-        draws, weighting = (
-            shocks(10_000 + seed, PEOPLE),
-            Weighting(scheme, *sample(seed), np.ones(3)),
-        )
-        fit = optimize.least_squares(
-            lambda t, d=draws, w=weighting: w.residuals(simulated(t, d)), TRUTH, method="lm"
-        ).x
-        around = np.array(
-            [[simulated(fit + h * np.eye(2)[k], draws) for h in offsets[k]] for k in (0, 1)]
-        )
-        centre = simulated(fit, draws)
-        slopes = differences(centre, around, offsets)
-        result = inference.infer("ab", weighting, centre, slopes, PEOPLE / OBSERVATIONS)
-        covered.append(np.abs(fit - TRUTH) <= 1.96 * np.sqrt(result.covariance.diagonal()))
-    coverage = np.mean(covered, axis=0)
-    print(scheme, "coverage:", coverage)
-    assert coverage == pytest.approx(0.95, abs=0.02)
+def test_standard_errors_use_the_noise_that_the_model_measures(tmp_path):
+    """For the mean alone, the estimate is the target less the mean of the draws."""
+    job = {"simulation.batches": 20, "inference.data_size": 10**6}
+    tables = inferred(tmp_path, job, moments=1, free=["mean"])
+    noise = DRAWS.reshape(20, -1).mean(axis=1).std(ddof=1) / np.sqrt(20)
+    row = tables["estimates"].iloc[0]
+    assert row["simulation_error"] == pytest.approx(noise)
+    assert row["std_error"] == pytest.approx(np.sqrt(COVARIANCE[0, 0] + noise**2), rel=1e-4)
+    assert tables["estimation_fit"]["simulation_error"][0] == pytest.approx(noise)
+
+
+def test_targets_without_a_covariance_are_said_to_be_taken_as_independent(tmp_path):
+    assert inferred(tmp_path)["inference_warnings"].empty
+    job = tmp_path / "job.toml"
+    job.write_text(job.read_text().replace('covariance = "covariance.csv"', ""))
+    tables = api.infer(job, out=tmp_path / "run")
+    assert "taken as independent" in tables["inference_warnings"]["warning"].item()
+    assert statistics(tables["inference_summary"])["targets_independent"] == 1
+
+
+def test_sensitivity_does_not_depend_on_the_order_of_the_targets(tmp_path):
+    before = inferred(tmp_path, weighting="full")["sensitivity"].set_index("moment")
+    pd.read_csv(tmp_path / "targets.csv")[::-1].to_csv(tmp_path / "targets.csv", index=False)
+    after = api.infer(tmp_path / "job.toml", out=tmp_path / "run")["sensitivity"]
+    assert list(after["moment"]) == list(NAMES[::-1])
+    assert after.set_index("moment")[::-1].to_numpy() == pytest.approx(before.to_numpy(), rel=1e-3)
+
+
+def test_a_search_says_when_it_is_cut_short_and_goes_on_without_repeats(tmp_path, trace, capsys):
+    short = api.estimate(write_job(tmp_path, evaluations=4), out=tmp_path / "run")
+    assert statistics(short["estimation_summary"])["converged"] == 0
+    assert "has not converged: it used up its evaluations" in capsys.readouterr().err
+    job = write_job(tmp_path, sobol_points=32)
+    assert api.status(job, out=tmp_path / "run")["state"][0] == "stale"
+    summary = statistics(api.estimate(job, out=tmp_path / "run")["estimation_summary"])
+    assert summary["converged"] == 1
+    assert "converged" not in capsys.readouterr().err
+    assert len(set(trace())) == len(trace())
+    api.estimate(job, out=tmp_path / "afresh")
+    assert contents(tmp_path / "run", "tables") == contents(tmp_path / "afresh", "tables")
+
+
+def test_the_keys_of_earlier_methods_are_accepted(tmp_path):
+    old = {"inference.pairs": 20, "inference.width": 0.1}
+    before = inferred(tmp_path)["estimates"]
+    after = inferred(tmp_path, old, method="nelder_mead", refinement=30)["estimates"]
+    pd.testing.assert_frame_equal(after, before)
+
+
+def test_a_target_that_is_left_out_is_shown_but_not_matched(tmp_path):
+    tables = inferred(tmp_path, leave_out=["third"])
+    assert list(tables["estimation_fit"]["model"]) == pytest.approx(DATA[:2])
+    shown = api.simulate(tmp_path / "job.toml", out=tmp_path / "run")["moments"]
+    assert list(shown["data"]) == pytest.approx(DATA)
+
+
+@pytest.mark.parametrize("weighting", ["full", "identity"])
+def test_a_profile_is_the_least_objective_at_each_value(tmp_path, weighting):
+    job = write_job(tmp_path, weighting=weighting)
+    tables = api.profile(job, out=tmp_path / "run", overrides={"profile.parameters": ["sd"]})
+    weights = np.linalg.inv(COVARIANCE) if weighting == "full" else np.eye(3)
+
+    def least(sd):
+        gap = lambda mean: simulated([mean, sd]) - DATA  # noqa: E731
+        return optimize.minimize_scalar(lambda m: gap(m) @ weights @ gap(m), (0.9, 1.1)).fun
+
+    fits, row = tables["objective_profile"], tables["profile_intervals"].iloc[0]
+    assert list(fits["objective"]) == pytest.approx(list(map(least, fits["value"])), rel=1e-3)
+    assert row["high"] - row["low"] == pytest.approx(2 * 1.96 * row["std_error"], rel=0.03)
+    if weighting == "full":  # the likelihood-ratio interval
+        rises = [least(row[end]) - least(row["estimate"]) for end in ("low", "high")]
+        assert rises == pytest.approx([3.841 * (1 + OBSERVATIONS / PEOPLE)] * 2, rel=0.01)
+
+
+def test_a_profile_stops_at_a_bound_and_takes_values_of_any_parameter(tmp_path):
+    estimate, error = inferred(tmp_path)["estimates"].loc[1, ["estimate", "std_error"]]
+    job = write_job(tmp_path, bounds={"sd": [estimate - error, 2]})
+    asked = {"stages": ["profile"], "profile.parameters": ["sd"], "profile.values.unused": [0.5]}
+    tables = api.run(job, out=tmp_path / "run", overrides=asked)
+    assert tables["profile_intervals"]["low"][0] == estimate - error
+    flat = tables["objective_profile"].query("parameter == 'unused'")["objective"]
+    assert list(flat) == pytest.approx([statistics(tables["estimation_summary"])["objective"]] * 2)
+    assert (tmp_path / "run/figures/objective_profile.png").exists()
+
+
+def test_unlike_cpus_finish_and_resume_a_search_and_no_rank_is_left_out(tmp_path):
+    job = tmp_path / "job.toml"
+    job.write_text(f'model = "{Path(__file__).with_name("valley_model.py")}:MODEL"')
+
+    def environment(name, cpu, **more):
+        return {"VALLEY_TRACE": str(tmp_path / f"{name}.trace"), "OPENBLAS_CORETYPE": cpu, **more}
+
+    def run(name, cpu, status=0, **more):
+        env = environment(name, cpu, **more)
+        hpcmodels("estimate", job, "--out", tmp_path / name, env=env, status=status)
+        return (tmp_path / f"{name}.trace").read_text().split()
+
+    whole = run("alone", "Haswell")
+    run("moved", "Haswell", -signal.SIGKILL, KILL_AFTER=str(len(whole) - 20))
+    assert len(run("moved", "Sandybridge")) == len(whole)
+
+    command = [*COMMAND, "estimate", str(job), "--out", str(tmp_path / "mixed")]
+    first, second = (
+        ["env", f"OPENBLAS_CORETYPE={c}", *command] for c in ("Haswell", "Sandybridge")
+    )
+    launch = [mpiexec(2)[0], "-n", "1", *first, ":", "-n", "1", *second]
+    subprocess.run(launch, env=os.environ | environment("mixed", ""), check=True, timeout=300)
+    assert contents(tmp_path / "mixed", "tables") == contents(tmp_path / "alone", "tables")
+    # A lone point is split over both ranks.
+    sizes = (tmp_path / "mixed.trace").read_text().split()
+    assert "2" in sizes
+    assert sizes.count("1") + sizes.count("2") / 2 == len(whole)
 
 
 def test_the_estimate_does_not_depend_on_ranks_or_on_being_killed(tmp_path):
     levels = [{"set": {"simulation.people": 200}, "evaluations": 20}]
-    job = write_job(tmp_path, levels=levels, evaluations=6, refinement=30)
+    job = write_job(tmp_path, levels=levels)
 
     def run(name, **options):
         env = {"NORMAL_MODEL_TRACE": str(tmp_path / f"{name}.trace")} | options.pop("env", {})
-        hpcmodels(
-            "infer", job, "--out", tmp_path / name, *options.pop("flags", ()), env=env, **options
-        )
+        hpcmodels("infer", job, "--out", tmp_path / name, env=env, **options)
         return (tmp_path / f"{name}.trace").read_text().splitlines()
 
     trace = run("alone")
     run("three", ranks=3)
-    run("groups", ranks=4, flags=("--ranks-per-task", 2))
-    for count in (7, 45):
-        run("killed", env={"NORMAL_MODEL_KILL_AFTER": str(count)}, status=-signal.SIGKILL)
+    run("killed", env={"NORMAL_MODEL_KILL_AFTER": "45"}, status=-signal.SIGKILL)
     state = api.status(job, out=tmp_path / "killed").set_index("stage").loc["estimate"]
     assert state["detail"].startswith("45 evaluations, 0 failed; best objective")
     assert run("killed") == trace  # no evaluation was repeated
-    path = pd.read_csv(tmp_path / "alone/tables/search_path.csv")
-    best = path[path["level"] == "full size"].groupby("phase")["objective"].min()
-    assert best["refinement"] < best["polish"]
-    for name in ("three", "groups", "killed"):
+    for name in ("three", "killed"):
         assert contents(tmp_path / name, "tables") == contents(tmp_path / "alone", "tables")
 
 
@@ -190,53 +273,37 @@ def test_infer_can_be_run_again_with_other_settings(tmp_path):
     assert list(after.columns) == list(before.columns)
 
 
-WIDE = {"inference.pairs": 8, "inference.width": 0.02}
-
-
-def test_wide_pairs_restore_the_standard_errors_of_rough_moments(tmp_path):
+def test_longer_moves_restore_the_standard_errors_of_rough_moments(tmp_path):
     smooth = inferred(tmp_path, weighting="full")["estimates"]["std_error"]
-    rough = {"simulation.roughness": 1e-3}
-    narrow = inferred(tmp_path, rough, weighting="full")
-    assert list(narrow["estimates"]["std_error"]) != pytest.approx(list(smooth), rel=0.2)
-    assert "Raise inference.pairs" in narrow["inference_warnings"]["warning"][0]
-    wide = inferred(tmp_path, rough | WIDE, weighting="full")
-    assert list(wide["estimates"]["std_error"]) == pytest.approx(list(smooth), rel=0.05)
+    rough = {"simulation.roughness": 3e-3, "inference.step": 1e-5}
+    narrow = inferred(tmp_path, rough | {"inference.width": 1e-5}, weighting="full")
+    assert list(narrow["estimates"]["std_error"]) != pytest.approx(list(smooth), rel=0.5)
+    assert "mostly simulation noise" in narrow["inference_warnings"]["warning"][0]
+    wide = inferred(tmp_path, rough | {"inference.step": 1e-3}, weighting="full")
+    assert list(wide["estimates"]["std_error"]) == pytest.approx(list(smooth), rel=0.1)
     assert wide["inference_warnings"].empty
 
 
-def test_wide_pairs_keep_within_bounds_and_shrink_where_the_model_fails(tmp_path, monkeypatch):
-    box, trace = {"bounds": {"sd": [0.9, 2]}}, tmp_path / "trace"
-    edge = inferred(tmp_path, **box)["estimates"]["estimate"][0] + 0.02
-    job = {"simulation.roughness": 1e-3, "parameters.unmeasurable_above": edge}
-    inferred(tmp_path, job, **box)
-    monkeypatch.setenv("NORMAL_MODEL_TRACE", str(trace))
-    inferred(tmp_path, job | {"inference.step": 1e-3, "inference.pairs": 6}, **box)
-    means, sds = np.loadtxt(trace).T
-    assert sds.min() >= 0.9
-    failures = (means > edge).sum()
-    assert failures > 0
-    assert len(means) == 5 + 2 * (6 + failures)  # each failed pair was tried again, narrower
+def test_differences_keep_within_bounds_and_turn_from_where_the_model_fails(tmp_path, trace):
+    box = {"bounds": {"sd": [0.9, 2]}}
+    free = inferred(tmp_path, **box)["estimates"]
+    edge = {"parameters.unmeasurable_above": free["estimate"][0] + 0.02, "inference.step": 0.01}
+    hemmed = inferred(tmp_path, edge, **box)["estimates"]
+    assert list(hemmed["std_error"]) == pytest.approx(list(free["std_error"]), rel=0.01)
+    assert np.loadtxt(trace())[:, 1].min() >= 0.9
 
 
-def test_too_few_sound_pairs_are_refused(tmp_path):
-    with pytest.raises(api.HpcmodelsError, match="at least 6 for 2 parameters"):
-        inferred(tmp_path, {"inference.pairs": 5})
-    at_an_edge = {"parameters.unmeasurable_above": 0.5, "inference.step": 0.1}
-    with pytest.raises(api.HpcmodelsError, match=r"fails in \d of the 6 wide pairs. Lower"):
-        inferred(tmp_path, at_an_edge | {"inference.pairs": 6})
-
-
-def test_wide_pairs_are_the_same_on_ranks_and_in_a_job_array(tmp_path):
-    job = write_job(tmp_path)
-    flags = [f"--set={key}={value}" for key, value in WIDE.items()]
-    hpcmodels("infer", job, "--out", tmp_path / "ranks", *flags, ranks=3)
-    options = {"out": tmp_path / "array", "overrides": WIDE}
-    api.estimate(job, **options)
-    for task in (1, 2):
-        api.infer(job, task=task, tasks=2, **options)
-    api.merge(job, **options)
-    api.infer(job, **options)
-    assert contents(tmp_path / "array", "tables") == contents(tmp_path / "ranks", "tables")
+def test_an_array_makes_all_the_evaluations_of_a_clean_jacobian(tmp_path, trace):
+    job, options = write_job(tmp_path), {"out": tmp_path / "array"}
+    for call in (api.estimate, api.infer):
+        for task in (1, 2):
+            call(job, task=task, tasks=2, **options)
+        api.merge(job, **options)
+        made = len(trace())
+        call(job, **options)
+    assert len(trace()) == made
+    api.infer(job, out=tmp_path / "direct")
+    assert contents(tmp_path / "array", "tables") == contents(tmp_path / "direct", "tables")
 
 
 def test_later_stages_use_the_estimates_on_their_own(tmp_path):

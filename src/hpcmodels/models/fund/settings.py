@@ -245,7 +245,6 @@ class Estimation(smm.Estimation):
     free: list[str] | None = Field(["discount", "default_ceiling"], description="names")
     sobol_points: smm.Budget = Field(16, description="0 starts from the job's own parameters")
     starts: int = Field(2, ge=1, le=1000, description="local searches, from the best points")
-    evaluations: smm.Budget = Field(40, description="for each local search at full size")
     tolerance: float = Field(
         0.002, gt=0, le=0.02, description="smallest step, as a share of the box"
     )

@@ -1,4 +1,4 @@
-"""How a model gains the `estimate`, `infer` and `sweep` stages.
+"""How a model gains the `estimate`, `infer`, `profile` and `sweep` stages.
 
 1. Subclass `settings.Estimation` with the model's search box, data and cheap levels.
 2. Derive the model's settings from `settings.EstimableSettings`, with that as `estimation` and with

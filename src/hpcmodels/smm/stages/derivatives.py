@@ -7,156 +7,160 @@ import pandas as pd
 
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.errors import HpcmodelsError
-from hpcmodels.protocol.engine import Engine, Pieces
+from hpcmodels.protocol.engine import Engine, Pieces, Tables
 from hpcmodels.protocol.model import Findings
-from hpcmodels.smm.inference import infer
-from hpcmodels.smm.slopes import Slopes, differences, refine, roughness, stencil, wide_moves
-from hpcmodels.smm.stages.evaluation import Evaluation, Evaluator, Measure, Space
+from hpcmodels.smm.batches import in_step
+from hpcmodels.smm.inference import Noise, infer, noise_shares
+from hpcmodels.smm.slopes import Slopes, differences, principal_moves
+from hpcmodels.smm.stages.evaluation import Measure, Space
+from hpcmodels.smm.stages.evaluator import Evaluation, Evaluator, Plan, Request
+from hpcmodels.smm.stages.objective import Objective
 from hpcmodels.smm.stages.settings import EstimableSettings
 
-Pairs = list[list[Evaluation]]
-
-_OVER_NOISE = 8  # how far a wide pair shifts the residuals on each axis, in units of their noise
-_SHRINKS = (1, 0.5, 0.25)  # of a wide pair, while the model fails at an end
+_CLEAN = 0.25  # a Jacobian with a larger share of noise is measured again
+_OVER_NOISE = 40  # how far a long move should shift the residuals, in units of their noise
 
 
 class Derivatives:
     def __init__(self, measure: Measure, settings: EstimableSettings) -> None:
-        self._settings, self._space = settings, Space(settings)
-        self._evaluate = Evaluator(measure, settings)
+        self._settings, self._space = settings, Space.of(settings).centred()
+        self._evaluator, self._objective = Evaluator(measure, settings), Objective(settings)
+        self._moves = settings.inference.step * np.eye(len(self._space.names))
 
-    def _around(self, index: int, engine: Engine) -> list[Evaluation]:
-        """Two neighbours of one estimate. A side where the model fails counts as a bound."""
+    def _centre(self) -> Plan[Evaluation]:
         space = self._space
-        value, step = space.current[index], self._settings.inference.step * space.width[index]
-        lower, upper = space.lower[index], space.upper[index]
+        (centre,) = yield [Request(space.named(space.current), noise=True, label="jacobian")]
+        return centre
 
-        def evaluate(offsets: tuple[float, float]) -> list[Evaluation]:
-            centre = space.named(space.current)
-            return [
-                self._evaluate(centre | {space.names[index]: float(value + o)}, engine)
-                for o in offsets
-            ]
+    def _along(self, moves: Array, centre: Array, seen: list[Evaluation]) -> Plan[Slopes]:
+        space, objective = self._space, self._objective
+        method = differences(np.zeros(len(space.names)), centre, moves, space.limits, 3)
+        return objective.serve(method, space, "jacobian", seen=seen, values=objective.moments)
 
-        offsets = stencil(value, step, lower, upper)
-        up, down = evaluate(offsets)
-        if offsets[0] == -offsets[1] and bool(up.failure) != bool(down.failure):
-            return evaluate(
-                stencil(value, step, *((lower, value) if up.failure else (value, upper)))
-            )
-        return [up, down]
+    def _first_points(self, number: int) -> Plan[object]:
+        """The evaluations for one parameter or, after the last, for the estimate itself."""
+        if number == len(self._moves):
+            return self._centre()
+        return self._along(self._moves[[number]], np.zeros(len(self._objective.targets)), [])
 
     def jacobian(self) -> Pieces:
-        """A task for each parameter, and a last one for the estimate itself."""
-        space = self._space
+        def work(number: int, engine: Engine) -> None:
+            self._evaluator.follow(self._first_points(number), engine)
 
-        def work(index: int, engine: Engine) -> list[dict[str, object]]:
-            if index == len(space.names):
-                return [vars(self._evaluate(space.named(space.current), engine))]
-            return [vars(evaluation) for evaluation in self._around(index, engine)]
+        return Pieces("jacobian", len(self._moves) + 1, work)
 
-        return Pieces("jacobian", len(space.names) + 1, work)
+    def _slopes(self, moments: Array, seen: list[Evaluation]) -> Plan[Slopes]:
+        """One parameter at a time, and if that is noisy, along the objective's principal axes."""
+        space, objective, options = self._space, self._objective, self._settings.inference
+        narrow = yield from self._along(self._moves, moments, seen)
+        for number in np.flatnonzero(narrow.blind):
+            name, value = space.names[number], space.current[number]
+            failures = (objective.failure(e) for e in seen if e.parameters[name] != value)
+            raise HpcmodelsError(
+                f"the model fails next to the estimate of {name}: "
+                f"{next(failures, 'its bounds leave no room').rstrip('.')}. Lower inference.step."
+            )
+        chain = objective.weighting.residual_slopes(moments)
 
-    def _wide_pairs(self, moves: Array, engine: Engine) -> Pairs:
-        """Points that mirror each other in the estimate. A pair that keeps failing is left out."""
-        space = self._space
+        def doubt(slopes: Slopes) -> float:
+            return float(np.nan_to_num(noise_shares(slopes, chain), nan=1).mean())
 
-        def work(index: int, group: Engine) -> list[dict[str, object]]:
-            for shrink in _SHRINKS:
-                ends = space.current + shrink * np.array([moves[index], -moves[index]])
-                pair = [
-                    self._evaluate(space.named(end), group)
-                    for end in np.clip(ends, space.lower, space.upper)
-                ]
-                if not any(end.failure for end in pair):
-                    return [vars(end) for end in pair]
-            return []
-
-        pairs = engine.farm(Pieces("pairs", len(moves), work))
-        sound = [[Evaluation(**end) for end in pair] for pair in pairs if pair]
-        with engine.team.together():
-            if len(sound) <= len(space.names):
-                raise HpcmodelsError(
-                    f"the model fails in {len(pairs) - len(sound)} of the {len(pairs)} wide pairs. "
-                    "Lower inference.width, or raise inference.pairs."
-                )
-        return sound
-
-    def _slopes(self, centre: Array, neighbours: Pairs, engine: Engine) -> Slopes:
-        space, level, options = self._space, self._evaluate, self._settings.inference
-
-        def values(pairs: Pairs) -> Array:
-            return np.array([[[e.parameters[n] for n in space.names] for e in p] for p in pairs])
-
-        def moments(pairs: Pairs) -> Array:
-            return np.array([[level.vector(e) for e in pair] for pair in pairs])
-
-        offsets = (values(neighbours) - space.current).diagonal(axis1=0, axis2=2).T
-        narrow, spans = differences(centre, moments(neighbours), offsets), 2 * np.abs(offsets[:, 0])
-        if not options.pairs:
+        if (noise_shares(narrow, chain) <= _CLEAN).all() or options.width <= options.step:
             return narrow
-        chain = level.weighting.residual_slopes(centre)
-        change = _OVER_NOISE * float(np.linalg.norm(chain * roughness(narrow, spans)))
-        room = space.room(space.current)
-        width = options.width * space.width
-        wide = self._wide_pairs(
-            wide_moves(options.pairs, chain @ narrow.values, change, width, room), engine
+        noise = float(np.linalg.norm(chain @ narrow.errors.T)) / math.sqrt(len(space.names))
+        moves = principal_moves(
+            chain @ narrow.jacobian,
+            _OVER_NOISE * noise,
+            (options.step, options.width),
+            np.zeros(len(space.names)),
+            space.limits,
         )
-        moves, changes = (np.diff(table, axis=1)[:, 0] for table in (values(wide), moments(wide)))
-        return refine(narrow, spans, moves, changes)
+        wide = yield from self._along(moves, moments, [])
+        return wide if not wide.blind.any() and doubt(wide) < doubt(narrow) else narrow
 
-    def run(self, engine: Engine) -> Findings:
-        space, level, names = self._space, self._evaluate, self._space.names
-        *pairs, (centre,) = (
-            [Evaluation(**e) for e in task] for task in engine.farm(self.jacobian())
-        )
-        with engine.team.together():
-            for name, pair in zip(names, pairs, strict=True):
-                for failure in filter(None, (e.failure for e in pair)):
-                    raise HpcmodelsError(
-                        f"the model fails next to the estimate of {name}: {failure.rstrip('.')}. "
-                        "Lower inference.step."
-                    )
-        moments = level.vector(centre)
-        slopes = self._slopes(moments, pairs, engine)
-        data_size = self._settings.inference.data_size or self._settings.estimation.DATA_SIZE
-        ratio = centre.size / data_size if data_size else math.inf
-        result = infer(names, level.weighting, moments, slopes, ratio)
+    def _noise(self, centre: Evaluation) -> Noise | None:
+        """As the model measured it, or else the data's own, scaled by the sizes of the samples."""
+        settings, objective = self._settings, self._objective
+        if centre.noise:
+            rows = pd.DataFrame(centre.noise, columns=list(centre.moments))[objective.targets]
+            if np.isfinite(rows := rows.to_numpy(dtype=float)).all():
+                return Noise(rows.T @ rows, len(rows))
+        data_size = settings.inference.data_size or settings.estimation.DATA_SIZE
+        if math.isinf(centre.size):
+            return Noise(np.zeros_like(objective.weighting.covariance))
+        if data_size and centre.size:
+            ratio = data_size / centre.size
+            return Noise(ratio * objective.weighting.covariance, ratio=ratio)
+        return None
 
-        warnings = list(result.warnings)
-        estimates = engine.earlier("estimate")["estimates"]
+    def _caveats(self, estimates: pd.DataFrame, noise: Noise | None) -> list[str]:
+        caveats = []
         if at_bound := list(estimates.loc[estimates["at_bound"], "parameter"]):
-            warnings.append(f"At a bound, the usual intervals do not hold: {', '.join(at_bound)}.")
-        if not np.isfinite(level.weighting.covariance).all():
-            warnings.append("The targets have no std_error, so the estimates have none.")
-        elif not data_size and math.isfinite(centre.size):
-            warnings.append("Standard errors leave out simulation noise: set inference.data_size.")
-        estimates.insert(2, "std_error", np.sqrt(result.covariance.diagonal()))
+            caveats.append(f"At a bound, the usual intervals do not hold: {', '.join(at_bound)}.")
+        if not np.isfinite(self._objective.weighting.covariance).all():
+            return [*caveats, "The targets have no std_error, so the estimates have none."]
+        if noise is None:
+            caveats.append("Standard errors leave out simulation noise: set inference.data_size.")
+        if not self._settings.estimation.covariance and len(self._objective.targets) > 1:
+            caveats.append(
+                "The targets are taken as independent, since the job has no estimation.covariance."
+            )
+        return caveats
+
+    def _plan(self, earlier: Tables) -> Plan[Findings]:
+        space, objective, names = self._space, self._objective, self._space.names
+        centre, *_ = yield from in_step([self._first_points(n) for n in range(len(names), -1, -1)])
+        assert isinstance(centre, Evaluation)
+        if failure := objective.failure(centre):
+            raise HpcmodelsError(f"the model fails at the estimates: {failure.rstrip('.')}.")
+        moments, seen, known = objective.moments(centre), [centre], self._noise(centre)
+        slopes = yield from self._slopes(moments, seen)
+        data = objective.weighting.covariance
+        noise = known or Noise(np.zeros_like(data))
+        result = infer(names, objective.weighting, moments, slopes, noise)
+
+        def errors(covariance: Array) -> Array:
+            return np.asarray(np.sqrt(np.abs(covariance.diagonal())))
+
+        def by_moment(matrix: Array) -> pd.DataFrame:
+            return (
+                pd.DataFrame(matrix, objective.targets, names).rename_axis("moment").reset_index()
+            )
+
+        estimates, width, unknown = earlier["estimates"], space.width, 1 if known else np.nan
+        warnings = [*result.warnings, *self._caveats(estimates, known)]
+        estimates.insert(2, "std_error", width * errors(result.covariance))
         with np.errstate(divide="ignore", invalid="ignore"):
-            elasticities = slopes.values * space.current / moments[:, None]
-
-        def by_moment(matrix: object) -> pd.DataFrame:
-            return pd.DataFrame(matrix, level.targets, names).rename_axis("moment").reset_index()
-
-        tests = {
-            "simulation_noise_factor": 1 + 1 / ratio,
-            "over_identification": result.statistic,
-            "degrees_of_freedom": result.degrees_of_freedom,
-            "p_value": result.p_value,
+            elasticities = slopes.jacobian / width * space.current / moments[:, None]
+            factors = 1 + noise.covariance.diagonal() / data.diagonal()
+        summary = {
+            "simulation_noise_factor": np.median(factors),
+            "over_identification": result.test.statistic,
+            "degrees_of_freedom": result.test.degrees_of_freedom,
+            "p_value": result.test.p_value,
+            "simulation_batches": noise.batches if math.isfinite(noise.batches) else math.nan,
+            "targets_independent": float(not self._settings.estimation.covariance),
         }
         slices = [
-            (name, e.parameters[name], e.objective)
-            for name, pair in zip(names, pairs, strict=True)
-            for e in (centre, *pair)
+            (name, e.parameters[name], objective(e))
+            for name in names
+            for e in seen
+            if e is centre or e.parameters[name] != centre.parameters[name]
         ]
+        covariance = pd.DataFrame(result.covariance * np.outer(width, width), names, names)
         return Findings(
             {
-                "estimates": estimates.assign(jacobian_noise=result.noise_shares),
-                "estimates_covariance": pd.DataFrame(result.covariance, names, names)
-                .rename_axis("parameter")
-                .reset_index(),
-                "inference_summary": pd.DataFrame(tests.items(), columns=["statistic", "value"]),
-                "sensitivity": by_moment(result.sensitivity.T),
+                "estimates": estimates.assign(
+                    simulation_error=unknown * width * errors(result.from_simulation),
+                    jacobian_noise=result.noise_shares,
+                ),
+                "estimates_covariance": covariance.rename_axis("parameter").reset_index(),
+                "estimation_fit": earlier["estimation_fit"].assign(
+                    simulation_error=unknown * errors(noise.covariance)
+                ),
+                "inference_summary": pd.DataFrame(summary.items(), columns=["statistic", "value"]),
+                "jacobian": by_moment(slopes.jacobian / width),
+                "sensitivity": by_moment(result.sensitivity.T * width),
                 "elasticities": by_moment(elasticities),
                 "jacobian_slices": pd.DataFrame(
                     slices, columns=["parameter", "value", "objective"]
@@ -165,3 +169,7 @@ class Derivatives:
             },
             warnings=warnings,
         )
+
+    def run(self, engine: Engine) -> Findings:
+        earlier = engine.earlier("estimate") if engine.team.leads else {}
+        return self._evaluator.follow(self._plan(earlier), engine) or Findings({})

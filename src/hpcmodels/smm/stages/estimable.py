@@ -6,6 +6,8 @@ from hpcmodels.protocol.model import Model, Reads, Study
 from hpcmodels.smm.stages import figures
 from hpcmodels.smm.stages.derivatives import Derivatives
 from hpcmodels.smm.stages.evaluation import Measure
+from hpcmodels.smm.stages.evaluator import JOURNAL, count_so_far
+from hpcmodels.smm.stages.profiles import profile
 from hpcmodels.smm.stages.search import Search, so_far
 from hpcmodels.smm.stages.sweep import Sweeper
 
@@ -23,6 +25,7 @@ def with_estimation(model: Model, measure: Measure, reads: Reads) -> Model:
             provides=True,
             pieces=lambda settings: Search(measure, settings).screening(),
             so_far=so_far,
+            lasting={JOURNAL: ("estimation",)},
         ),
         "infer": Study(
             lambda settings, _, engine: Derivatives(measure, settings).run(engine),
@@ -31,6 +34,17 @@ def with_estimation(model: Model, measure: Measure, reads: Reads) -> Model:
             uses_policies=False,
             needs=("estimate",),
             pieces=lambda settings: Derivatives(measure, settings).jacobian(),
+            so_far=count_so_far,
+            lasting={JOURNAL: ("inference",)},
+        ),
+        "profile": Study(
+            lambda settings, _, engine: profile(measure, settings, engine),
+            ("profile",),
+            "profile_intervals",
+            uses_policies=False,
+            needs=("estimate", "infer"),
+            so_far=count_so_far,
+            lasting={JOURNAL: ("profile",)},
         ),
         "sweep": Study(
             lambda settings, _, engine: Sweeper(measure, settings).run(engine),
@@ -38,6 +52,8 @@ def with_estimation(model: Model, measure: Measure, reads: Reads) -> Model:
             "sweep",
             uses_policies=False,
             pieces=lambda settings: Sweeper(measure, settings).pieces(),
+            so_far=count_so_far,
+            lasting={JOURNAL: ("estimation", "sweep")},
         ),
     }
     return dataclasses.replace(

@@ -50,13 +50,32 @@ def _draw_slices(slices: pd.DataFrame, figure: Any) -> None:
         axes.locator_params(nbins=3)
 
 
+def _size(panels: int) -> tuple[float, float]:
+    return 9, 0.8 + 1.8 * math.ceil(panels / 4)
+
+
 def _slices_plot(name: str, caption: str, slices: pd.DataFrame) -> Plot:
-    rows = math.ceil(slices["parameter"].nunique() / 4)
-    return Plot(name, caption, functools.partial(_draw_slices, slices), (9, 0.8 + 1.8 * rows))
+    size = _size(slices["parameter"].nunique())
+    return Plot(name, caption, functools.partial(_draw_slices, slices), size)
 
 
-def _draw_sensitivity(sensitivity: pd.DataFrame, figure: Any) -> None:
-    matrix = sensitivity.set_index("moment").T
+def _draw_profiles(profiles: pd.DataFrame, intervals: pd.DataFrame, figure: Any) -> None:
+    _draw_slices(profiles, figure)
+    for axes, row in zip(figure.axes, intervals.to_dict("records"), strict=True):
+        fits = profiles[profiles["parameter"] == row["parameter"]]
+        if (fits["z"] > 0).any():
+            far = fits.nlargest(1, "z").iloc[0]
+            lowest = fits.loc[fits["z"] == 0, "objective"].iloc[0]
+            values = np.linspace(fits["value"].min(), fits["value"].max(), 101)
+            rise = np.square((values - row["estimate"]) / row["std_error"] / far["z"])
+            axes.set_ylim(axes.get_ylim())
+            axes.plot(values, lowest + rise * (far["objective"] - lowest), "--", color=GREY, lw=1)
+            axes.axvspan(row["low"], row["high"], color=MODEL, alpha=0.12, lw=0)
+
+
+def _draw_sensitivity(sensitivity: pd.DataFrame, fit: pd.DataFrame, figure: Any) -> None:
+    units = fit["std_error"] if (fit["std_error"] > 0).all() else fit["data"].abs()
+    matrix = sensitivity.set_index("moment").T * units.to_numpy()
     axes = figure.subplots()
     scaled = matrix.div(matrix.abs().max(axis=1), axis=0).to_numpy(dtype=float)
     image = axes.imshow(scaled, cmap="RdBu_r", vmin=-1, vmax=1, aspect="auto")
@@ -77,7 +96,11 @@ def _estimation(tables: Tables) -> Chapter:
         text += (
             f" At the job's own values the objective is {summary['objective_at_job_values']:.4g}."
         )
-    estimates = tables["estimates"].filter(["parameter", "estimate", "std_error", "job_value"])
+    if "converged" in summary:
+        text += f" The search has {'' if summary['converged'] else 'not '}converged."
+    estimates = tables["estimates"].filter(
+        ["parameter", "estimate", "std_error", "simulation_error", "job_value"]
+    )
     exhibits: list[Plot | Table] = [
         Table(
             "estimates",
@@ -111,9 +134,28 @@ def _estimation(tables: Tables) -> Chapter:
             ),
             Plot(
                 "sensitivity",
-                "How each estimate moves with each residual, over the largest in its row.",
-                functools.partial(_draw_sensitivity, tables["sensitivity"]),
+                "How each estimate moves if a model's moment is too high by one standard error of "
+                "its target (or by 1%, without those), over the largest in its row.",
+                functools.partial(
+                    _draw_sensitivity, tables["sensitivity"], tables["estimation_fit"]
+                ),
                 (9, 2.8 + 0.22 * len(estimates)),
+            ),
+        ]
+    if "profile_intervals" in tables:
+        intervals = tables["profile_intervals"]
+        exhibits += [
+            Table(
+                "profile_intervals",
+                "95% intervals from the objective's profile. An empty end was not found.",
+                intervals.rename(columns=lambda c: c.replace("_", " ")),
+            ),
+            Plot(
+                "objective_profile",
+                "The objective along each parameter, with the others fitted again. The band is "
+                "the 95% interval, and the dashed curve is what the standard error implies.",
+                functools.partial(_draw_profiles, tables["objective_profile"], intervals),
+                _size(len(intervals)),
             ),
         ]
     return Chapter("Estimation", text, exhibits)

@@ -1,7 +1,9 @@
-"""The `estimate` stage: TikTak on the cheapest level, a polish on each level, and a refinement."""
+"""The `estimate` stage: TikTak on the cheapest level, and then a local search on each level."""
 
+import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -11,151 +13,166 @@ from hpcmodels.errors import HpcmodelsError, InputError
 from hpcmodels.io.journal import Journal
 from hpcmodels.protocol.engine import Engine, Pieces
 from hpcmodels.protocol.model import Findings
-from hpcmodels.smm.local import LocalSearch, Trial, best_of
-from hpcmodels.smm.secants import Residuals
-from hpcmodels.smm.stages.evaluation import (
-    JOURNAL,
-    Evaluation,
-    Evaluator,
-    Measure,
-    Space,
-    fit_table,
-)
+from hpcmodels.smm.local import Guide, LocalSearch, Outcome
+from hpcmodels.smm.stages.evaluation import Measure, Space, fit_table
+from hpcmodels.smm.stages.evaluator import Evaluation, Evaluator, Plan, Request, made_so_far
+from hpcmodels.smm.stages.objective import Objective
 from hpcmodels.smm.stages.settings import EstimableSettings
 from hpcmodels.smm.tiktak import pulled_searches, sobol_points
 
-# First steps, as shares of the search box: from a Sobol point, and in a polish.
-_WIDE, _NARROW = 0.2, 0.1
+_CAUSES = {
+    "budget": "it used up its evaluations. Raise estimation.evaluations and run again; no "
+    "evaluation is repeated",
+    "rough": "the moments are too rough to place the optimum better. Simulate more people, or "
+    "smooth the moments",
+    "failures": "the model fails next to the best point. See search_path.csv, and narrow "
+    "estimation.bounds",
+    "flat": "no target moves with any free parameter",
+}
+
+
+@dataclass
+class _Phase:
+    name: str
+    objective: Objective
+    seen: list[Evaluation]
+    outcome: Outcome | None = None
+
+
+def _levels(settings: EstimableSettings) -> list[Objective]:
+    """From the cheapest to full size, without those that are the same as the next."""
+    levels = [Objective(settings, n) for n in (*range(len(settings.estimation.levels)), None)]
+    pairs = itertools.pairwise(levels)
+    return [a for a, b in pairs if (a.changes, a.targets) != (b.changes, b.targets)] + levels[-1:]
+
+
+def _carried(guide: Guide | None, source: Objective, target: Objective) -> Guide | None:
+    """A level's slopes, for the next level. Those of a moment that it left out are unknown."""
+    if guide is None:
+        return None
+    rows = dict(zip(source.targets, guide.jacobian, strict=True))
+    unknown = np.zeros(len(guide.bend))
+    return Guide(np.array([rows.get(name, unknown) for name in target.targets]), guide.bend)
 
 
 class Search:
     def __init__(self, measure: Measure, settings: EstimableSettings) -> None:
         self._options = options = settings.estimation
-        self._space = Space(settings)
-        self._levels = [
-            Evaluator(measure, settings, level) for level in (*range(len(options.levels)), None)
-        ]
+        self._space, self._levels = Space.of(settings), _levels(settings)
+        self._evaluator, self._phases = Evaluator(measure, settings), list[_Phase]()
         count, free = len(self._levels[-1].targets), len(self._space.names)
-        if count == 0 or not all(level.targets for level in self._levels):
+        if not all(level.targets for level in self._levels):
             raise InputError("there is nothing to match: name a CSV file as estimation.targets.")
         if count < free:
             raise InputError(
                 f"{count} targets cannot identify {free} parameters. Shorten estimation.free."
             )
-        self._sobol = sobol_points(options.sobol_points, free, options.seed)
-        if not options.sobol_points:
-            self._sobol = np.nan_to_num(self._space.scaled(self._space.current), nan=0.5)[None]
+        if options.sobol_points == 0:
+            own = self._space.scaled(self._space.current)
+            self._sobol = np.where(np.isfinite(own), own, 0.5)[None]
+        else:
+            enough = max(16, 2 ** math.ceil(math.log2(8 * free)))
+            self._sobol = sobol_points(options.sobol_points or enough, free, options.seed)
+
+    def _screen(self, points: Array) -> Plan[list[Evaluation]]:
+        changes = self._levels[0].changes
+        return (yield [Request(self._space.at(p), changes, label="sobol") for p in points])
 
     def screening(self) -> Pieces:
-        def work(number: int, engine: Engine) -> float:
-            return self._levels[0](self._space.at(self._sobol[number]), engine).objective
+        def work(number: int, engine: Engine) -> None:
+            self._evaluator.follow(self._screen(self._sobol[[number]]), engine)
 
         return Pieces("sobol", len(self._sobol), work)
 
-    def _residuals(self, level: Evaluator, engine: Engine, label: str, total: int) -> Residuals:
-        """With a `label`, this is the team's only search, so batches of points are farmed out."""
-        done, progress = 0, engine.progress(label)
-
-        def residuals(points: Sequence[Array]) -> list[Array]:
-            nonlocal done
-            vectors = [self._space.at(point) for point in points]
-            if label and len(points) > 1:
-                logged = engine.team.farm(
-                    len(points),
-                    lambda n, group: vars(level(vectors[n], Engine(group, engine.journal))),
-                )
-                results = [Evaluation(**result) for result in logged]
-            else:
-                results = [level(vector, engine) for vector in vectors]
-            done += len(points)
-            progress(done, total)
-            return [level.residuals(result) for result in results]
-
-        return residuals
-
-    def _local(self, budget: int, polish: bool) -> LocalSearch:
-        space, options = self._space, self._options
-        lower, upper = space.scaled(space.lower), space.scaled(space.upper)
-        radius = _NARROW if polish else _WIDE
-        return LocalSearch(options.method, lower, upper, radius, options.tolerance, budget, polish)
-
     def _descend(
-        self, level: Evaluator, start: Array, polish: bool, engine: Engine, label: str = ""
-    ) -> list[Trial]:
-        search = self._local(level.budget, polish)
-        residuals = self._residuals(level, engine, label, level.budget)
-        return search(residuals, np.clip(start, search.lower, search.upper))
+        self, name: str, level: Objective, search: LocalSearch, start: Array, guide: Guide | None
+    ) -> Plan[Outcome]:
+        self._phases.append(phase := _Phase(name, level, []))
+        phase.outcome = yield from level.serve(
+            search(start, guide), self._space, f"{name} at {level.level}", seen=phase.seen
+        )
+        return phase.outcome
 
-    def _phases(self, engine: Engine) -> dict[tuple[str, Evaluator], list[Trial]]:
-        first, options = self._levels[0], self._options
-        screened = list(zip(self._sobol.tolist(), engine.farm(self.screening()), strict=True))
-        self._require_success(first, screened, engine)
-
-        def wave(number: int, starts: list[Array]) -> list[list[Trial]]:
-            name = f"search-{number + 1}"
-            if len(starts) == 1:
-                return [self._descend(first, starts[0], False, engine, name)]
-            return engine.farm(
-                Pieces(
-                    name,
-                    len(starts),
-                    lambda n, group: self._descend(first, starts[n], False, group),
-                )
+    def _require_success(self) -> None:
+        level, seen = self._phases[-1].objective, self._phases[-1].seen
+        if all(map(level.failure, seen)):
+            raise HpcmodelsError(
+                f"every evaluation at {level.level} failed; the first because "
+                f"{level.failure(seen[0]).rstrip('.')}. Simulate more people, or change "
+                "estimation.bounds."
             )
 
-        searches = pulled_searches(screened, options.starts, options.concurrent_starts, wave)
-        phases = {("sobol", first): screened}
-        phases |= {(f"search {number}", first): trials for number, trials in enumerate(searches, 1)}
-        point, _ = best_of([trial for trials in phases.values() for trial in trials])
-        for level in self._levels:
-            trials = phases["polish", level] = self._descend(
-                level, np.array(point), True, engine, level.level
-            )
-            self._require_success(level, trials, engine)
-            point, _ = best_of(trials)
-        if budget := options.refinement:
-            residuals = self._residuals(level, engine, "refinement", len(trials) + budget)
-            phases["refinement", level] = self._local(budget, True).refine(residuals, trials)
-        return phases
-
-    def _require_success(self, level: Evaluator, trials: list[Trial], engine: Engine) -> None:
-        point, objective = best_of(trials)
-        if not math.isfinite(objective):
-            reason = level(self._space.at(point), engine).failure
-            with engine.team.together():
-                raise HpcmodelsError(
-                    f"every evaluation at {level.level} failed; the first because "
-                    f"{reason.rstrip('.')}. Simulate more people, or change estimation.bounds."
-                )
+    def _plan(self) -> Plan[Findings]:
+        options, space, first, full = self._options, self._space, self._levels[0], self._levels[-1]
+        screened = yield from self._screen(self._sobol)
+        self._phases.append(_Phase("sobol", first, screened))
+        self._require_success()
+        exploring = first.local_search(space, exploring=True)
+        outcome = yield from pulled_searches(
+            self._sobol,
+            np.array(list(map(first, screened))),
+            options.starts,
+            options.concurrent_starts,
+            lambda number, start: self._descend(f"search {number}", first, exploring, start, None),
+        )
+        for before, level in itertools.pairwise([first, *self._levels]):
+            search = level.local_search(space, extra=options.refinement * (level is full))
+            guide = _carried(outcome.guide, before, level)
+            outcome = yield from self._descend("polish", level, search, outcome.point, guide)
+            self._require_success()
+        best, reference = yield [
+            Request(space.at(outcome.point), widths=space.named(space.width)),
+            Request(space.named(space.current)),
+        ]
+        return self._findings(outcome, best, reference)
 
     def run(self, engine: Engine) -> Findings:
-        space, full, phases = self._space, self._levels[-1], self._phases(engine)
-        finalists = [
-            trial for (_, level), trials in phases.items() if level is full for trial in trials
-        ]
-        best = full(space.at(best_of(finalists)[0]), engine)
-        reference = full(space.named(space.current), engine)
+        return self._evaluator.follow(self._plan(), engine) or Findings({})
 
-        rows = [
-            {"phase": phase, "level": level.level, "objective": objective, **space.at(point)}
-            for (phase, level), trials in phases.items()
-            for point, objective in trials
-        ]
-        path = pd.DataFrame(rows).replace(math.inf, math.nan)
-        values = np.array(list(best.parameters.values()))
-        margin = space.room(values) / space.width
+    def _history(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """A row for each evaluation, where it was first used, and a row for each phase."""
+        path, phases = {}, []
+        for phase in self._phases:
+            level, before = phase.objective, len(path)
+            place = {"phase": phase.name, "level": level.level}
+            for e in phase.seen:
+                row = (
+                    place
+                    | {"objective": level(e)}
+                    | {n: e.parameters[n] for n in self._space.names}
+                )
+                path.setdefault(Request(e.parameters, e.changes).key, row)
+            lowest = np.fmin.reduce(list(map(level, phase.seen)))
+            ending = phase.outcome.ending if phase.outcome else ""
+            phases.append(
+                place | {"evaluations": len(path) - before, "objective": lowest, "ending": ending}
+            )
+        return pd.DataFrame(list(path.values())), pd.DataFrame(phases)
+
+    def _findings(self, outcome: Outcome, best: Evaluation, reference: Evaluation) -> Findings:
+        space, full, (path, phases) = self._space, self._levels[-1], self._history()
+        found = {name: best.parameters[name] for name in space.names}
         estimates = {
             "parameter": space.names,
-            "estimate": values,
+            "estimate": list(found.values()),
             "job_value": space.current,
-            "at_bound": margin < 1e-6,
+            "at_bound": space.limits.room(outcome.point) < 1e-6,
         }
         summary = {
-            "objective": best.objective,
-            "objective_at_job_values": math.nan if reference.failure else reference.objective,
+            "objective": full(best),
+            "objective_at_job_values": full(reference),
             "evaluations": len(path),
             "failed_evaluations": path["objective"].isna().sum(),
+            "full_size_evaluations": (path["level"] == full.level).sum(),
+            "converged": float(outcome.ending == "converged"),
         }
+        warnings = []
+        if cause := _CAUSES.get(outcome.ending):
+            warnings.append(f"The search has not converged: {cause}.")
+            if outcome.distance > 0:
+                warnings[0] += (
+                    f" A parameter may be off by {100 * outcome.distance:.2g}% of its box."
+                )
         fit = fit_table(self._options, best.moments).set_index("moment").loc[full.targets]
         return Findings(
             {
@@ -163,21 +180,25 @@ class Search:
                 "estimation_summary": pd.DataFrame(summary.items(), columns=["statistic", "value"]),
                 "estimation_fit": fit.assign(residual=full.residuals(best)).reset_index(),
                 "search_path": path,
+                "search_phases": phases,
             },
-            overrides={f"parameters.{name}": value for name, value in best.parameters.items()},
+            overrides={f"parameters.{name}": value for name, value in found.items()},
+            warnings=warnings,
         )
 
 
 def so_far(settings: EstimableSettings, journal: Callable[[str], Journal]) -> str:
     """The count of evaluations, and the best point on the finest level that has been reached."""
-    logged = [Evaluation(**entry) for entry in journal(JOURNAL).entries().values()]
-    sound = [e for e in logged if not e.failure]
+    logged = made_so_far(journal)
     if not logged:
         return ""
-    text = f"{len(logged):,} evaluations, {len(logged) - len(sound):,} failed"
-    if not sound:
-        return text
-    finest = max((e.level for e in sound), key=lambda name: (name == "full size", len(name), name))
-    best = min((e for e in sound if e.level == finest), key=lambda e: e.objective)
-    point = ", ".join(f"{name}={value:.5g}" for name, value in best.parameters.items())
-    return f"{text}; best objective {best.objective:.5g} at {finest}: {point}"
+    free, text, failed = set(settings.estimation.free_names), "", 0
+    for level in _levels(settings):
+        own = [e for e in logged if e.changes == level.changes and e.parameters.keys() == free]
+        sound = [e for e in own if not level.failure(e)]
+        failed += len(own) - len(sound)
+        if sound:
+            best = min(sound, key=level)
+            point = ", ".join(f"{name}={value:.5g}" for name, value in best.parameters.items())
+            text = f"; best objective {level(best):.5g} at {level.level}: {point}"
+    return f"{len(logged):,} evaluations, {failed:,} failed{text}"

@@ -1,9 +1,9 @@
-"""The [estimation], [inference] and [sweep] sections of a job."""
+"""The [estimation], [inference], [profile] and [sweep] sections of a job."""
 
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Annotated, Any, ClassVar, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
 import numpy as np
 import pydantic
@@ -18,8 +18,6 @@ from hpcmodels.protocol.settings import (
     suggestion,
     table_source,
 )
-from hpcmodels.smm.local import Method
-from hpcmodels.smm.slopes import SPARE_PAIRS
 from hpcmodels.smm.weighting import Scheme
 
 MOST_POINTS = 100_000
@@ -30,6 +28,7 @@ Dotted = Annotated[
 ]
 Interval = Annotated[list[float], Field(min_length=2, max_length=2)]
 Budget = Annotated[int, Field(ge=0, le=MOST_POINTS)]
+_RETIRED: dict[str, Any] = {"retired": True}  # accepted, but not offered in a new job file
 
 
 class Targets(TableFile):
@@ -78,7 +77,7 @@ class Level(Section):
 
     set: Dotted[Any] = {}
     leave_out: list[str] = []  # moments that are too noisy at this size
-    evaluations: Budget = 200  # for each local search
+    evaluations: Budget | None = None  # the most for each local search
 
 
 class Estimation(Section):
@@ -92,20 +91,26 @@ class Estimation(Section):
     bounds: Dotted[Interval] = Field({}, description="such as { discount = [0.9, 0.99] }")
     targets: Targets | None = Field(None, description="a CSV file: moment, value, std_error")
     covariance: Covariance | None = Field(None, description="a CSV file: the targets' covariance")
+    leave_out: list[str] = Field([], description="targets that are shown but not matched")
     weighting: Scheme = Field("arc_percent", description='or "identity", "diagonal", "full"')
     weights: dict[str, Annotated[float, Field(ge=0)]] = Field(
         {}, description="by moment, for arc_percent"
     )
-    method: Method = Field("least_squares", description='or "nelder_mead"')
     seed: int = Field(0, ge=0, description="of the Sobol points")
-    sobol_points: Budget = Field(128, description="0 starts from the job's own parameters")
+    sobol_points: Budget | None = Field(
+        None, description="8 or more for each parameter; 0 starts from the job's own values"
+    )
     starts: int = Field(4, ge=1, le=1000, description="local searches, from the best points")
     concurrent_starts: int = Field(2, ge=1, le=1000, description="searches that run side by side")
     levels: list[Level] = Field([], max_length=10, description="cheap versions to search first")
-    evaluations: Budget = Field(200, description="for each local search at full size")
-    refinement: Budget = Field(0, description="further evaluations along the valley, at the end")
+    evaluations: Budget | None = Field(None, description="the most for a local search at full size")
     tolerance: float = Field(
         1e-6, gt=0, le=0.02, description="smallest step, as a share of the box"
+    )
+    precision: float = Field(0.0, ge=0, le=1, description="or in standard errors, if that is more")
+    refinement: Budget = Field(0, json_schema_extra=_RETIRED)  # adds to the last search's budget
+    method: Literal["least_squares", "nelder_mead"] = Field(
+        "least_squares", json_schema_extra=_RETIRED
     )
 
     @property
@@ -121,8 +126,19 @@ class Estimation(Section):
         rows = zip(self.targets.moment, self.targets.value, errors, strict=True)
         return {name.lower(): (value, error) for name, value, error in rows}
 
+    @property
+    def matched(self) -> list[str]:
+        return [name for name in self.data if name not in self.leave_out]
+
+    @property
+    def importance(self) -> Mapping[str, float]:
+        return self.IMPORTANCE
+
     @model_validator(mode="after")
     def _names_known_moments(self) -> Self:
+        known = self.MOMENTS or tuple(self.data)
+        for name in (name for name in self.leave_out if known and name not in known):
+            raise ValueError(f'leave_out: "{name}" is not a target. {suggestion(name, known)}')
         named = {
             "targets": self.data,
             "weights": self.weights,
@@ -141,11 +157,19 @@ class Inference(Section):
     step: float = Field(
         1 / 80, gt=0, le=0.25, description="for the Jacobian, as a share of the box"
     )
-    pairs: int = Field(
-        0, ge=0, le=10_000, description="wide pairs of points, for moments that are rough"
+    width: float = Field(0.15, gt=0, le=0.5, description="the longest step, if moments are rough")
+    data_size: float | None = Field(
+        None, gt=0, description="the sample behind the targets, if noise cannot be measured"
     )
-    width: float = Field(0.15, gt=0, le=0.5, description="of those pairs, as a share of the box")
-    data_size: float | None = Field(None, gt=0, description="the sample behind the targets")
+    pairs: int = Field(0, ge=0, le=10_000, json_schema_extra=_RETIRED)
+
+
+class Profile(Section):
+    parameters: list[str] | None = Field(None, description="names; if left out, all free ones")
+    points: int = Field(5, ge=1, le=100, description="the most fits on each side of an estimate")
+    values: Dotted[Annotated[list[float], Field(min_length=1, max_length=1000)]] = Field(
+        {}, description="or your own, as in { discount = [0.92, 0.94] }"
+    )
 
 
 class Sweep(Section):
@@ -192,6 +216,7 @@ class EstimableSettings(Settings):
     parameters: Any
     estimation: Estimation = Estimation()
     inference: Inference = Inference()
+    profile: Profile = Profile()
     sweep: Sweep = Sweep()
 
     def valid_ranges(self) -> dict[str, tuple[float, float]]:
@@ -204,6 +229,8 @@ class EstimableSettings(Settings):
         named = {
             "estimation.free": estimation.free_names,
             "estimation.bounds": estimation.bounds,
+            "profile.parameters": self.profile.parameters or [],
+            "profile.values": self.profile.values,
             "sweep.grid": self.sweep.grid,
             "sweep.points": [name for point in self.sweep.points for name in point],
         }
@@ -229,10 +256,11 @@ class EstimableSettings(Settings):
         return self
 
     @model_validator(mode="after")
-    def _has_enough_pairs(self) -> Self:
-        free = len(self.estimation.free_names)
-        if 0 < self.inference.pairs < free + SPARE_PAIRS:
-            raise ValueError(
-                f"inference.pairs must be 0, or at least {free + SPARE_PAIRS} for {free} parameters"
-            )
+    def _can_profile(self) -> Self:
+        for name in self.profile.parameters or []:
+            if name not in (*self.estimation.free_names, *self.profile.values):
+                raise ValueError(
+                    f'profile.parameters: "{name}" is not estimated, so list its values, as '
+                    f"profile.values.{name} = [...]"
+                )
         return self

@@ -1,14 +1,15 @@
 """The `sweep` stage: the objective and the moments over many parameter vectors."""
 
 import itertools
-import math
 
 import numpy as np
 import pandas as pd
 
 from hpcmodels.protocol.engine import Engine, Pieces
 from hpcmodels.protocol.model import Findings
-from hpcmodels.smm.stages.evaluation import Evaluation, Evaluator, Measure, Space, parameter_values
+from hpcmodels.smm.stages.evaluation import Measure, Space, parameter_values
+from hpcmodels.smm.stages.evaluator import Evaluation, Evaluator, Plan, Request
+from hpcmodels.smm.stages.objective import Objective
 from hpcmodels.smm.stages.settings import EstimableSettings
 
 
@@ -20,7 +21,7 @@ def _points(settings: EstimableSettings) -> list[dict[str, float]]:
             *(dict(zip(sweep.grid, values, strict=True)) for values in combinations),
             *sweep.points,
         ]
-    space = Space(settings)
+    space = Space.of(settings)
     moved = np.clip(space.current + np.outer(sweep.slices, space.width), space.lower, space.upper)
     return [
         {},
@@ -35,27 +36,30 @@ def _points(settings: EstimableSettings) -> list[dict[str, float]]:
 class Sweeper:
     def __init__(self, measure: Measure, settings: EstimableSettings) -> None:
         self._settings, self._points = settings, _points(settings)
-        self._evaluate = Evaluator(measure, settings)
+        self._evaluator, self._objective = Evaluator(measure, settings), Objective(settings)
+
+    def _evaluated(self, points: list[dict[str, float]]) -> Plan[list[Evaluation]]:
+        return (yield [Request(point, label="sweep") for point in points])
 
     def pieces(self) -> Pieces:
-        return Pieces(
-            "sweep",
-            len(self._points),
-            lambda n, engine: vars(self._evaluate(self._points[n], engine)),
-        )
+        def work(number: int, engine: Engine) -> None:
+            self._evaluator.follow(self._evaluated([self._points[number]]), engine)
+
+        return Pieces("sweep", len(self._points), work)
 
     def run(self, engine: Engine) -> Findings:
-        results = [Evaluation(**result) for result in engine.farm(self.pieces())]
-        own = parameter_values(self._settings)
+        results = self._evaluator.follow(self._evaluated(self._points), engine) or []
+        own, objective = parameter_values(self._settings), self._objective
         varied = {name: own[name] for point in self._points for name in point}
-        sweep = pd.DataFrame(
-            {
-                **varied,
-                **e.parameters,
-                "objective": math.nan if e.failure else e.objective,
-                "failure": e.failure,
-            }
-            for e in results
-        )
+        with engine.team.together():
+            sweep = pd.DataFrame(
+                {
+                    **varied,
+                    **e.parameters,
+                    "objective": objective(e),
+                    "failure": objective.failure(e),
+                }
+                for e in results
+            )
         moments = pd.DataFrame([e.moments for e in results])
         return Findings({"sweep": sweep, "sweep_moments": pd.concat([sweep, moments], axis=1)})

@@ -27,6 +27,7 @@ _HAVE_COMMANDS = (
     "simulate",
     "estimate",
     "infer",
+    "profile",
     "compare",
     "optimize",
     "sweep",

@@ -26,6 +26,8 @@ def _section(name: str, values: pydantic.BaseModel) -> Iterator[str]:
     inner = {}
     for key, field in type(values).model_fields.items():
         value, section = getattr(values, key), section_in(field.annotation)
+        if field.json_schema_extra == {"retired": True}:
+            continue
         if section and issubclass(section, TableFile):
             yield _commented(f'# {key} = "{key}.csv"', field.description)
         elif isinstance(value, pydantic.BaseModel):

@@ -72,7 +72,7 @@ class Plan:
             self._problem = settings, self.model.problem(settings)
         return self._problem[1]
 
-    def fingerprint(self, stage: str) -> str:
+    def fingerprint(self, stage: str, without: Sequence[str] = ()) -> str:
         """A hash of everything that can change the stage's results. It is known before any work."""
         model, job = self.model, self.job
         if stage == "report":
@@ -82,7 +82,7 @@ class Plan:
         if stage == "solve":
             inputs = job.values((*model.solve_reads, "storage"), model.solve_ignores)
         else:
-            inputs = job.values(model.studies[stage].reads)
+            inputs = job.values(model.studies[stage].reads, without)
             earlier += ["solve"] * model.studies[stage].uses_policies
         return digest(
             [model.name, model.revision, stage, inputs, list(map(self.fingerprint, earlier))]
@@ -97,6 +97,9 @@ class Plan:
         return self.folder.path / "journals" / f"{stage}-{self.fingerprint(stage)}"
 
     def journal(self, stage: str, name: str) -> Journal:
+        if ignored := self.model.studies[stage].lasting.get(name):
+            folder = self.journals(stage).with_name(f"{stage}-{self.fingerprint(stage, ignored)}")
+            return Journal(folder / name)
         return Journal(self.journals(stage) / name)
 
     def is_fresh(self, stage: str) -> bool:

@@ -1,12 +1,13 @@
 """The paper's estimation: its search box and weights, and the cheap levels that we search first."""
 
+from collections.abc import Mapping
 from typing import ClassVar
 
 from pydantic import Field
 
 from hpcmodels.models.loans.moments.targets import PUBLISHED
 from hpcmodels.smm.stages import settings as shared
-from hpcmodels.smm.stages.settings import Budget, Level
+from hpcmodels.smm.stages.settings import Level
 
 # These rest on a few hundred people at full size, and on a handful in a small simulation.
 _RARE = ["bunching_ratio_debt_q4_over_q1", "bunching_persistence"]
@@ -19,15 +20,14 @@ _KEY_MOMENTS = [
 ]
 
 
-def _level(people: int, evaluations: int, leave_out: list[str], **grid: int) -> Level:
+def _level(people: int, leave_out: list[str], **grid: int) -> Level:
     changes = {"simulation.people": people} | {f"grid.{name}": size for name, size in grid.items()}
-    return Level(set=changes, leave_out=leave_out, evaluations=evaluations)
+    return Level(set=changes, leave_out=leave_out)
 
 
 _LEVELS = [
     _level(
         80_000,
-        120,
         _RARE,
         wealth=15,
         debt=4,
@@ -39,7 +39,6 @@ _LEVELS = [
     ),
     _level(
         400_000,
-        120,
         _RARE[1:],
         wealth=21,
         debt=6,
@@ -72,17 +71,22 @@ class Estimation(shared.Estimation):
     }
     MOMENTS: ClassVar = tuple(PUBLISHED)
     DATA: ClassVar = PUBLISHED
-    # The six key moments share half of the weight.
-    IMPORTANCE: ClassVar = {
-        name: 44 / 12 if name in _KEY_MOMENTS else 44 / 76 for name in PUBLISHED
-    }
     DATA_SIZE: ClassVar = 1_701_464  # 26-year-old borrowers in the tax records
 
-    sobol_points: Budget = Field(256, description="0 starts from the job's own parameters")
     levels: list[Level] = Field(
         _LEVELS, max_length=10, description="cheap versions to search first"
     )
-    evaluations: Budget = Field(120, description="for each local search at full size")
     tolerance: float = Field(
-        0.005, gt=0, le=0.02, description="smallest step, as a share of the box"
+        0.001, gt=0, le=0.02, description="smallest step, as a share of the box"
     )
+    precision: float = Field(0.25, ge=0, le=1, description="or in standard errors, if that is more")
+
+    @property
+    def importance(self) -> Mapping[str, float]:
+        """The key moments share half of the weight."""
+        names = [name for name in PUBLISHED if name not in self.leave_out]
+        key = [name for name in names if name in _KEY_MOMENTS]
+        return {
+            name: len(names) / 2 / (len(key) if name in key else len(names) - len(key))
+            for name in names
+        }

@@ -21,7 +21,6 @@ class Estimation(shared.Estimation):
 
     sobol_points: Budget = Field(32, description="0 starts from the job's own parameters")
     starts: int = Field(2, ge=1, le=1000, description="local searches, from the best points")
-    evaluations: Budget = Field(60, description="for each local search at full size")
     tolerance: float = Field(
         0.002, gt=0, le=0.02, description="smallest step, as a share of the box"
     )
