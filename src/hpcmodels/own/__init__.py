@@ -8,6 +8,7 @@ from hpcmodels.own.declaring.declaration import (
     Markov,
     Model,
     Options,
+    Price,
 )
 from hpcmodels.own.declaring.distributions import lognormal, normal
 from hpcmodels.own.declaring.statistics import (
@@ -29,6 +30,7 @@ __all__ = [
     "Markov",
     "Model",
     "Options",
+    "Price",
     "correlation",
     "covariance",
     "lognormal",

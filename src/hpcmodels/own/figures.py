@@ -2,6 +2,8 @@
 
 import functools
 import math
+import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,14 +12,16 @@ import pandas as pd
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.io.stores.layout import Arrays
 from hpcmodels.own.declaring.graph import Graph
-from hpcmodels.own.declaring.settings import Settings
+from hpcmodels.own.declaring.settings import BASELINE, Settings
 from hpcmodels.own.economy import Economy
+from hpcmodels.own.simulating.plans import expected_economy
 from hpcmodels.own.solving.solver import Solution
 from hpcmodels.protocol.engine import Tables
 from hpcmodels.report.content import Chapter, Plot, Table
-from hpcmodels.report.style import DATA, MODEL
+from hpcmodels.report.moments import moments_plot
+from hpcmodels.report.style import MODEL
 
-_COLUMNS = 3
+_COLUMNS, _MOST_PLOTTED = 3, 120
 
 
 def _panels(figure: Any, names: list[str]) -> dict[str, Any]:
@@ -89,13 +93,13 @@ def _draw_profiles(profiles: pd.DataFrame, names: list[str], figure: Any) -> Non
         axes.locator_params(axis="x", integer=True)
 
 
-def _draw_fit(fit: pd.DataFrame, figure: Any) -> None:
-    axes, errors = figure.subplots(), 1.96 * fit["std_error"].fillna(0)
-    axes.errorbar(fit["moment"], fit["data"], errors, fmt="s", color=DATA, label="Data")
-    noise = 1.96 * fit.get("simulation_error", 0 * errors).fillna(0)
-    axes.errorbar(fit["moment"], fit["model"], noise, fmt="o", ms=4, color=MODEL, label="Model")
-    axes.tick_params(axis="x", rotation=90, labelsize=8)
-    axes.legend()
+def _families(names: Iterable[str]) -> dict[str, dict[str, str]]:
+    """Moments whose names differ only in a number at the end share a panel."""
+    panels: dict[str, dict[str, str]] = {}
+    for name in names:
+        match = re.fullmatch(r"(.+?)_(-?[\d.]+(_-?[\d.]+)*)", name)
+        panels.setdefault(match[1] if match else name, {})[match[2] if match else ""] = name
+    return panels
 
 
 def _simulation(settings: Settings, tables: Tables) -> Chapter:
@@ -105,11 +109,8 @@ def _simulation(settings: Settings, tables: Tables) -> Chapter:
     caption = "Means by period. A band is one standard deviation on each side."
     exhibits: list[Plot | Table] = [Plot("profiles", caption, draw, _size(len(names)))]
     if len(fit := moments.dropna(subset="data")):
-        caption = (
-            "The moments against their targets. Bars are 95% intervals: from the data's standard "
-            "errors, and from the simulation's noise."
-        )
-        exhibits.append(Plot("moments", caption, functools.partial(_draw_fit, fit)))
+        shown = _families(fit["moment"][:_MOST_PLOTTED])
+        exhibits.append(moments_plot("The moments against their targets.", fit, shown))
     exhibits.append(Table("moments", "The moments.", moments.dropna(axis=1, how="all")))
     return Chapter("Simulation", f"{settings.simulation.people:,} simulated people.", exhibits)
 
@@ -127,15 +128,28 @@ def _accuracy(graph: Graph, tables: Tables) -> Chapter:
     return Chapter("Accuracy", "Checks at simulated states.", exhibits)
 
 
-def chapters(
-    graph: Graph, settings: Settings, policies: Arrays | None, tables: Tables
-) -> list[Chapter]:
-    found = []
+def _scenarios(tables: Tables) -> Chapter:
+    caption = "Each scenario's moments, and its welfare gain over the baseline."
+    errors = "The simulation error of each difference from the baseline."
+    exhibits = [
+        Table("scenarios", caption, tables["scenarios"]),
+        Table("scenario_errors", errors, tables["scenario_errors"].drop(columns=BASELINE)),
+    ]
+    return Chapter("Scenarios", "The same people live under each set of parameters.", exhibits)
+
+
+def chapters(settings: Settings, policies: Arrays | None, tables: Tables) -> list[Chapter]:
+    graph, found = settings.GRAPH, []
+    if "prices" in tables:
+        table = Table("prices", "Each price, and the gap left in its market.", tables["prices"])
+        found.append(Chapter("Equilibrium", "All that follows is at these prices.", [table]))
     if policies is not None and graph.lead:
-        solution = Solution(Economy(graph, settings), policies)
+        solution = Solution(expected_economy(settings), policies)
         found.append(_policies(solution, tables.get("profiles")))
     if "profiles" in tables:
         found.append(_simulation(settings, tables))
+    if "scenarios" in tables:
+        found.append(_scenarios(tables))
     if "accuracy" in tables:
         found.append(_accuracy(graph, tables))
     return found

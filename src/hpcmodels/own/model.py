@@ -1,7 +1,6 @@
 """A user's model, as the workflow sees it."""
 
 import dataclasses
-import functools
 import re
 from collections.abc import Mapping
 from inspect import isfunction
@@ -9,16 +8,25 @@ from typing import Any
 
 from hpcmodels.digests.objects import digest_of
 from hpcmodels.own import figures, studies
+from hpcmodels.own.comparing import scenarios
 from hpcmodels.own.compiling.warm_up import warm_up
 from hpcmodels.own.declaring import declaration
 from hpcmodels.own.declaring.graph import Graph
 from hpcmodels.own.declaring.settings import settings_of
-from hpcmodels.own.economy import Economy
+from hpcmodels.own.equilibrium.markets import equilibrium
+from hpcmodels.own.simulating.plans import expected_economy
 from hpcmodels.own.solving import solver
 from hpcmodels.protocol.model import Model, Study
 from hpcmodels.smm.stages.estimable import with_estimation
 
-_SIMULATION = ("simulation.people", "simulation.seed", "simulation.periods", "simulation.burn_in")
+_SIMULATION = (
+    "simulation.people",
+    "simulation.seed",
+    "simulation.periods",
+    "simulation.burn_in",
+    "simulation.long_run",
+    "equilibrium",
+)
 _OBJECTS: dict[str, Model] = {}  # so that a process compiles a model once
 
 
@@ -44,19 +52,32 @@ def assemble(declared: declaration.Model, name: str, namespace: Mapping[str, Any
         name=name,
         title=declared.title or name,
         settings=settings_of(graph),
-        problem=lambda settings: solver.problem(Economy(graph, settings)),
+        problem=lambda settings: solver.problem(expected_economy(settings)),
         solve_reads=("parameters", "grid", "solver"),
         studies={
             "simulate": Study(
-                functools.partial(studies.simulate, graph),
-                ("simulation", "estimation.targets"),
+                studies.simulate,
+                ("simulation", "equilibrium", "estimation.targets"),
                 "moments",
             ),
-            "verify": Study(
-                functools.partial(studies.verify, graph), (*_SIMULATION, "verify"), "accuracy"
+            "verify": Study(studies.verify, (*_SIMULATION, "verify"), "accuracy"),
+            "compare": Study(
+                scenarios.compare, (*_SIMULATION, "compare"), "scenarios", pieces=scenarios.pieces
             ),
         },
-        report=functools.partial(figures.chapters, graph),
+        report=figures.chapters,
         warm_up=warm_up,
     )
-    return with_estimation(model, functools.partial(studies.measure, graph), _SIMULATION)
+    model = with_estimation(model, studies.measure, _SIMULATION)
+    if not declared.prices:
+        return model
+    # It follows the estimation, whose parameters it must clear the markets at.
+    markets = Study(
+        equilibrium,
+        (*model.solve_reads, *_SIMULATION),
+        "prices",
+        uses_policies=False,
+        provides=True,
+        implied=lambda settings: True,
+    )
+    return dataclasses.replace(model, studies={**model.studies, "equilibrium": markets})

@@ -1,26 +1,21 @@
 """The `simulate` and `verify` stages of a user's model, and one evaluation for estimation."""
 
-import functools
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 
-from hpcmodels.compiled.arrays import Array
 from hpcmodels.errors import InputError
 from hpcmodels.io.stores.layout import Arrays
+from hpcmodels.own.declaring import changes
 from hpcmodels.own.declaring.declaration import MOST_POINTS
 from hpcmodels.own.declaring.functions import arguments_of
 from hpcmodels.own.declaring.graph import Graph
-from hpcmodels.own.declaring.measurement import Definition, profile
+from hpcmodels.own.declaring.measurement import profile
 from hpcmodels.own.declaring.settings import Settings
-from hpcmodels.own.economy import Economy
-from hpcmodels.own.moments.naming import moments_of
-from hpcmodels.own.moments.tally import Tally
-from hpcmodels.own.simulating.population import BATCHES, OUTSIDE, population
-from hpcmodels.own.simulating.simulation import periods_of
-from hpcmodels.own.solving import accuracy, solver
-from hpcmodels.own.solving.solver import Solution
+from hpcmodels.own.equilibrium.markets import Markets, needed
+from hpcmodels.own.simulating.census import Census, take_census
+from hpcmodels.own.simulating.plans import Plans, make_plans
+from hpcmodels.own.simulating.population import BATCHES
+from hpcmodels.own.solving import accuracy
 from hpcmodels.protocol.engine import Engine
 from hpcmodels.protocol.model import Findings
 from hpcmodels.protocol.settings import suggestion, with_overrides
@@ -29,93 +24,63 @@ from hpcmodels.smm.stages.evaluation import Measured, fit_table
 _MOST_OUTSIDE = 0.001  # the share of person-periods off a grid that passes without a warning
 
 
-def _economy(graph: Graph, settings: Settings, engine: Engine) -> Economy:
+def measure(settings: Settings, engine: Engine) -> Measured:
+    markets = Markets(settings, engine)
+    census = markets.cleared()
     with engine.team.together():
-        return Economy(graph, settings)
+        moments = census.moments()
+    return Measured(moments, census.size, lambda: markets.noise(markets.in_batches(census)))
 
 
-def _tally(economy: Economy, statistics: Mapping[str, Definition], engine: Engine) -> Tally:
-    with engine.team.together():
-        return Tally(economy, statistics, periods_of(economy))
-
-
-def _moments(economy: Economy, tally: Tally, merged: Mapping[str, Array]) -> dict[str, float]:
-    return moments_of(economy, tally, tally.results(tally.unpacked(merged)))
-
-
-def _simulated_moments(solution: Solution, engine: Engine, label: str) -> dict[str, float]:
-    economy = solution.economy
-    tally = _tally(economy, economy.graph.measurement.for_moments, engine)
-    statistics = engine.simulate(population(solution, tally), label)
-    with engine.team.together():
-        return _moments(economy, tally, statistics)
-
-
-def _solved(graph: Graph, settings: Settings, engine: Engine, label: str = "solve") -> Solution:
-    with engine.team.together():
-        economy = Economy(graph, settings)
-        problem = solver.problem(economy)
-    return Solution(economy, engine.solve(problem, label))
-
-
-def measure(graph: Graph, settings: Settings, engine: Engine) -> Measured:
-    solution = _solved(graph, settings, engine)
-
-    def noise() -> Array:
-        tally = _tally(solution.economy, graph.measurement.for_moments, engine)
-        statistics = engine.simulate(population(solution, tally, (), BATCHES))
-        return statistics.noise(functools.partial(_moments, solution.economy, tally))
-
-    moments = _simulated_moments(solution, engine, "simulate")
-    return Measured(moments, settings.simulation.people, noise)
-
-
-def _warnings(economy: Economy, statistics: Mapping[str, Array]) -> list[str]:
-    graph, warnings = economy.graph, []
-    shares = statistics[OUTSIDE][1:] / statistics[OUTSIDE][0]
-    for (name, grid), share in zip(graph.grids.items(), shares, strict=True):
-        if share > _MOST_OUTSIDE:
-            warnings.append(
-                f"{name} lies outside its grid, {grid.low:g} to {grid.high:g}, in "
-                f"{share:.1%} of person-periods. Widen the grid."
-            )
+def _unread(graph: Graph) -> list[str]:
+    model = graph.model
+    plain = filter(None, [model.moments, *(price.clears for price in model.prices.values())])
     read = {name for rule in graph.rules.values() for name in rule.arguments}
+    read |= {name for function in plain for name in arguments_of(function, "")}
+    read |= {name for *_, term in changes.terms(model) for name in changes.reads(term)}
     read |= {key for d in graph.measurement.statistics.values() for key in d.sample.reads}
-    read |= set(arguments_of(graph.model.moments, "moments") if graph.model.moments else ())
-    unread = [name for name in (*graph.model.parameters, *graph.model.shocks) if name not in read]
-    return warnings + [f"no function has {name} as an argument." for name in unread]
+    return [name for name in (*model.parameters, *model.shocks) if name not in read]
 
 
-def simulate(graph: Graph, settings: Settings, policies: Arrays, engine: Engine) -> Findings:
-    economy = _economy(graph, settings, engine)
-    measurement = graph.measurement
+def _warnings(graph: Graph, census: Census) -> list[str]:
+    return [
+        f"{name} lies outside its grid, {grid.low:g} to {grid.high:g}, in {share:.1%} of "
+        "person-periods. Widen the grid."
+        for (name, grid), share in zip(graph.grids.items(), census.outside, strict=True)
+        if share > _MOST_OUTSIDE
+    ] + [f"no function has {name} as an argument." for name in _unread(graph)]
+
+
+def simulate(settings: Settings, policies: Arrays, engine: Engine) -> Findings:
+    plans, measurement = make_plans(settings, engine, stored=policies), settings.GRAPH.measurement
     shown = {f"{k}_{n}": profile(k, n) for n in measurement.observables for k in ("mean", "sd")}
     shown |= {name: d for name, d in measurement.statistics.items() if d.sample.profile}
-    tally = _tally(economy, shown | measurement.for_moments, engine)
-    people = population(Solution(economy, policies), tally, measurement.recorded, BATCHES)
-    statistics = engine.simulate(people, panel="panel" if settings.simulation.panel else "")
+    # A declared statistic may have a profile's name, so the profiles go by others.
+    wanted = needed(settings) | {f"the profile {name}": d for name, d in shown.items()}
+    census = take_census(plans, wanted, engine, batches=BATCHES, panel=settings.simulation.panel)
     with engine.team.together():
-        moments = _moments(economy, tally, statistics)
-        noise = statistics.noise(functools.partial(_moments, economy, tally))
+        moments = census.moments()
         for name in (name for name in settings.estimation.data if name not in moments):
             hint = suggestion(name, moments)
             raise InputError(f'estimation.targets: "{name}" is not a moment. {hint}')
-    results = tally.results(tally.unpacked(statistics))
-    profiles = {"period": np.arange(periods_of(economy))} | {name: results[name] for name in shown}
-    tables = {
-        "moments": fit_table(settings.estimation, moments, noise),
-        "profiles": pd.DataFrame(profiles),
-    }
-    return Findings(tables, warnings=_warnings(economy, statistics))
+    profiles = pd.DataFrame({name: census.results[f"the profile {name}"] for name in shown})
+    profiles.insert(0, "period", profiles.index)
+    noise = Markets(settings, engine).noise(census)
+    tables = {"moments": fit_table(settings.estimation, moments, noise), "profiles": profiles}
+    return Findings(tables, warnings=_warnings(settings.GRAPH, census))
 
 
-def _accuracy(solution: Solution, engine: Engine) -> pd.DataFrame:
-    team, checks = engine.team, solution.economy.settings.verify
+def _accuracy(plans: Plans, engine: Engine) -> pd.DataFrame:
+    """Each solution is checked in the economy for which it was made."""
+    team, checks = engine.team, plans.economy.settings.verify
     engine.progress("dense search")
     with team.together():
-        points = accuracy.sample(solution, checks.states)
+        count = -(-checks.states // len(plans.solutions))
+        points = [
+            (s, *item) for s in plans.solutions.values() for item in accuracy.sample(s, count)
+        ]
         mine = [points[number] for number in team.share(len(points))]
-        parts = team.map(lambda item: accuracy.examine(solution, *item), mine)
+        parts = team.map(lambda item: accuracy.examine(*item), mine)
     parts = [part for share in team.collect(parts) for part in share]
     found = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     unit = found.get("worth", found["value"].std() or 1.0)
@@ -130,16 +95,17 @@ def _accuracy(solution: Solution, engine: Engine) -> pd.DataFrame:
     )
 
 
-def verify(graph: Graph, settings: Settings, policies: Arrays, engine: Engine) -> Findings:
-    solution = Solution(_economy(graph, settings, engine), policies)
-    tables = {"accuracy": _accuracy(solution, engine)}
+def verify(settings: Settings, policies: Arrays, engine: Engine) -> Findings:
+    graph, plans = settings.GRAPH, make_plans(settings, engine, stored=policies)
+    tables = {"accuracy": _accuracy(plans, engine)}
     if settings.verify.finer and graph.grids:
-        columns = {"model": _simulated_moments(solution, engine, "simulate")}
+        columns = {
+            "model": engine.team.by_leader(take_census(plans, needed(settings), engine).moments)
+        }
         for name, points in settings.grid:
             more = min(2 * points - 1, MOST_POINTS)
             label, finer = f"{name}_{more}", with_overrides(settings, {f"grid.{name}": more})
-            other = _solved(graph, finer, engine, f"solve, {label}")
-            columns[label] = _simulated_moments(other, engine, f"simulate, {label}")
+            columns[label] = engine.team.by_leader(Markets(finer, engine, label).cleared().moments)
         tables["finer_grids"] = pd.DataFrame(columns).rename_axis("moment").reset_index()
     loss, limit = tables["accuracy"]["p99"][0], settings.verify.most_loss_pct
     failure = (

@@ -1,6 +1,7 @@
 """The job-file sections of a user's model, built from its declaration."""
 
-from typing import Any, ClassVar
+import math
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pydantic
@@ -12,6 +13,8 @@ from hpcmodels.own.declaring.graph import Graph
 from hpcmodels.own.declaring.vectors import vector_field
 from hpcmodels.protocol import settings as shared
 from hpcmodels.smm.stages.settings import EstimableSettings
+
+BASELINE = "baseline"
 
 
 class Solver(shared.Section):
@@ -47,6 +50,18 @@ class Verify(shared.Section):
     finer: bool = Field(True, description="also solve with each grid twice as fine")
 
 
+class Equilibrium(shared.Section):
+    fixed: list[str] = Field([], description="prices to keep at their values under [parameters]")
+    tolerance: float = Field(1e-7, ge=1e-14, le=0.01, description="a share of a price's range")
+
+
+class Compare(shared.Section):
+    scenarios: dict[str, dict[str, Any]] = Field(
+        {}, description="such as { patient = { discount = 0.98 } }"
+    )
+    consumption: str | None = Field(None, description="what the welfare gain is a share of")
+
+
 class Settings(EstimableSettings):
     GRAPH: ClassVar[Graph]
 
@@ -54,6 +69,35 @@ class Settings(EstimableSettings):
     solver: Solver
     simulation: Simulation
     verify: Verify = Verify()
+    compare: Compare = Compare()
+
+    def free_prices(self) -> list[str]:
+        return []
+
+    def scenario(self, name: str) -> Self:
+        changes = shared.flatten(self.compare.scenarios[name], "parameters.")
+        return shared.with_overrides(self, changes | {"compare.scenarios": {}})
+
+    @pydantic.model_validator(mode="after")
+    def _has_sound_scenarios(self) -> Self:
+        known = {*self.valid_ranges(), *self.GRAPH.vectors}
+        for name, changes in self.compare.scenarios.items():
+            where = f"compare.scenarios.{name}"
+            if name in (BASELINE, "moment"):
+                raise ValueError(f'{where}: "{name}" is already a column. Choose another name')
+            for key, value in shared.flatten(changes).items():
+                if key not in known:
+                    hint = shared.suggestion(key, self.GRAPH.model.parameters)
+                    raise ValueError(f'{where}: "{key}" is not a parameter. {hint}')
+                shape = np.shape(self.GRAPH.model.parameters.get(key, 0))
+                numbers = value if isinstance(value, list) else [value]
+                if (
+                    not all(type(x) in (int, float) and math.isfinite(x) for x in numbers)
+                    or np.shape(value) != shape
+                ):
+                    form = f"a list of {shape[0]} numbers" if shape else "a number"
+                    raise ValueError(f"{where}.{key} must be {form}")
+        return self
 
     def parameter_values(self) -> dict[str, Any]:
         """A number for each parameter, or an array for one that is a list."""
@@ -61,6 +105,32 @@ class Settings(EstimableSettings):
             name: np.float64(value) if isinstance(value, float) else np.array([v for _, v in value])
             for name, value in self.parameters
         }
+
+
+class PricedSettings(Settings):
+    equilibrium: Equilibrium = Equilibrium()
+
+    def free_prices(self) -> list[str]:
+        return [name for name in self.GRAPH.model.prices if name not in self.equilibrium.fixed]
+
+    @pydantic.model_validator(mode="after")
+    def _leaves_prices_to_markets(self) -> Self:
+        prices, sweep = self.GRAPH.model.prices, self.sweep
+        for name in (name for name in self.equilibrium.fixed if name not in prices):
+            hint = shared.suggestion(name, prices)
+            raise ValueError(f'equilibrium.fixed: "{name}" is not a price. {hint}')
+        moved = {
+            "estimation.free": self.estimation.free_names,
+            "sweep": [*sweep.grid, *(name for point in sweep.points for name in point)],
+            "compare.scenarios": [n for each in self.compare.scenarios.values() for n in each],
+        }
+        for key, names in moved.items():
+            for name in (name for name in names if name in self.free_prices()):
+                raise ValueError(
+                    f"{key} moves {name}, which is a price that the equilibrium sets. To set it "
+                    f'yourself, add equilibrium.fixed = ["{name}"]'
+                )
+        return self
 
 
 def _section(fields: dict[str, Any]) -> type[shared.Section]:
@@ -90,6 +160,7 @@ def settings_of(graph: Graph) -> type[Settings]:
         "simulation": Simulation if model.periods else EndlessSimulation,
     }
     fields: dict[str, Any] = {name: (kind, kind()) for name, kind in sections.items()}
-    settings = pydantic.create_model("Settings", __base__=Settings, **fields)
+    base = PricedSettings if model.prices else Settings
+    settings = pydantic.create_model("Settings", __base__=base, **fields)
     settings.GRAPH = graph
     return settings

@@ -9,6 +9,7 @@ from hpcmodels.compiled.jit import kernel
 from hpcmodels.own.declaring.settings import EndlessSimulation
 from hpcmodels.own.moments.history import Frame, History, frame_of
 from hpcmodels.own.moments.tally import Tally
+from hpcmodels.own.simulating.plans import Plans
 from hpcmodels.own.simulating.simulation import Cohort, periods_of
 from hpcmodels.own.solving.solver import Solution
 from hpcmodels.simulate.driver import Population
@@ -28,21 +29,26 @@ def transpose(columns: Array, first: int, out: Array) -> None:
             row[k] = columns[k, i]
 
 
-def _frames(solution: Solution, people: range, outside: Array) -> Iterator[Frame]:
-    cohort, grids = Cohort(solution, people), solution.economy.graph.grids
-    for scope in cohort.lives():
+def block_of(people: int, batches: int) -> int:
+    return min(BLOCK, -(-people // batches))
+
+
+def _frames(plans: Plans, people: range, outside: Array) -> Iterator[Frame]:
+    cohort, grids = Cohort(plans, people), plans.economy.graph.grids
+    for period, scope in enumerate(cohort.lives()):
         outside[0] += len(people if cohort.present is None else cohort.present)
         for position, (name, grid) in enumerate(grids.items(), 1):
             x = scope[name]
             outside[position] += np.count_nonzero(x < grid.low) + np.count_nonzero(x > grid.high)
-        yield frame_of(solution.economy, scope, cohort.present)
+        yield frame_of(plans.truth(period), scope, cohort.present)
 
 
 def population(
-    solution: Solution, tally: Tally, recorded: Sequence[str] = (), batches: int = 1
+    solution: Solution | Plans, tally: Tally, recorded: Sequence[str] = (), batches: int = 1
 ) -> Population:
     """`recorded` is what a panel keeps. Batches need as many blocks, and small ones are slower."""
-    economy, periods = solution.economy, periods_of(solution.economy)
+    plans = Plans.of(solution)
+    economy, periods = plans.economy, periods_of(plans.economy)
     settings, burn_in = economy.settings.simulation, 0
     if isinstance(settings, EndlessSimulation):
         burn_in = periods // 2 if settings.burn_in is None else settings.burn_in
@@ -61,7 +67,7 @@ def population(
             for name in panel:
                 transpose(recent[name][:lines], period + 1 - lines, panel[name])
 
-        for period in history.follow(_frames(solution, people, outside)):
+        for period in history.follow(_frames(plans, people, outside)):
             tally.add(sums, history, period, pooled=period >= burn_in)
             for name in panel:
                 recent[name][period % _LINE] = history.get(name, period)
@@ -71,5 +77,5 @@ def population(
         return tally.packed(sums) | {OUTSIDE: outside}
 
     described = {name: f"{name} in the period" for name in recorded}
-    block, labels = min(BLOCK, -(-settings.people // batches)), ("period", np.arange(periods))
+    block, labels = block_of(settings.people, batches), ("period", np.arange(periods))
     return Population(settings.people, block, empty, simulate, labels, described, batches)

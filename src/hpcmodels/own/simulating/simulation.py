@@ -11,6 +11,7 @@ from hpcmodels.own.compiling import kernels
 from hpcmodels.own.compiling.scope import Scope, Values, dense
 from hpcmodels.own.declaring.settings import EndlessSimulation
 from hpcmodels.own.economy import Economy, index_of
+from hpcmodels.own.simulating.plans import Plans
 from hpcmodels.own.solving.solver import Solution
 from hpcmodels.simulate.draws import STREAMS, person_keys
 
@@ -24,8 +25,9 @@ def periods_of(economy: Economy) -> int:
 class Cohort:
     """Some people. Stream 0 picks their options, and each state and shock has one of its own."""
 
-    def __init__(self, solution: Solution, people: range) -> None:
-        self._solution, self._economy = solution, solution.economy
+    def __init__(self, solution: Solution | Plans, people: range) -> None:
+        self._plans = Plans.of(solution)
+        self._economy = self._plans.economy  # as it truly is in the current period
         self.present: Array | None = None  # the positions of those who are still there, if not all
         seed, model = self._economy.settings.simulation.seed, self._economy.model
         self._keys = person_keys(seed, np.arange(people.start, people.stop))
@@ -54,9 +56,10 @@ class Cohort:
         return states
 
     def _choose(self, period: int, states: Values) -> dict[str, Array]:
-        economy = self._economy
+        solution = self._plans.solution(period)
+        economy = solution.economy
         several = len(economy.options) > 1
-        menu = self._solution.policy(period).menu(states, valued=several or not economy.endogenous)
+        menu = solution.policy(period).menu(states, valued=several or not economy.endogenous)
         if several:
             value, chances = menu.weigh(economy.taste_shock)
             if economy.taste_shock:
@@ -103,6 +106,7 @@ class Cohort:
         economy, states = self._economy, self._start()
         periods, shape = periods_of(economy), self._zeros.shape
         for period in range(periods):
+            economy = self._economy = self._plans.truth(period)
             choices = self._choose(period, states)
             scope = economy.scope(period, states, choices, self._shocks(period, states))
             yield scope

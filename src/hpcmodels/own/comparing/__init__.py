@@ -1,0 +1,1 @@
+"""Scenarios of a user's model side by side, with welfare."""

@@ -1,0 +1,1 @@
+"""Prices that clear a user's markets."""
