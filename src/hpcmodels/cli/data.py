@@ -200,6 +200,13 @@ def bunching() -> None:
     """Excess mass below a threshold, with bootstrap errors."""
 
 
+@_command("table_iii")
+@click.argument("runs", metavar="FOLDER...", nargs=-1, required=True)
+@_to_folder
+def loan_estimates() -> None:
+    """The loan model's estimates in several runs, beside the article's."""
+
+
 @_command()
 @_file
 @_option("--full-time", "The hours of a full-time worker, in the panel's unit.", 1.0)

@@ -34,6 +34,7 @@ __all__ = [
     "bunching",
     "cycle",
     "experience",
+    "loan_estimates",
     "loan_moments",
     "panel",
     "productivity",
@@ -246,6 +247,15 @@ def bunching(
     draw = functools.partial(figures.bunching, tables["bunching"], tables["bins"], below)
     plot = Plot("bunching", "", draw, figures.size(len(tables["bunching"])))
     return save_all(out, [file], tables, plot)
+
+
+def loan_estimates(
+    runs: str | os.PathLike[str] | Sequence[str | os.PathLike[str]], *, out: Out = None
+) -> Tables:
+    """Run folders of the loan model side by side: the tables `table_iii` and its numbers."""
+    from hpcmodels.data.loan_runs import loan_table
+
+    return loan_table(_listed(runs), out)
 
 
 def loan_moments(

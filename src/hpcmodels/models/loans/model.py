@@ -1,7 +1,7 @@
 """The loan model, as the workflow sees it."""
 
 from hpcmodels.models.loans.economy import Economy
-from hpcmodels.models.loans.figures import chapters, contract_figures
+from hpcmodels.models.loans.figures import chapters, contract_figures, estimate_tables
 from hpcmodels.models.loans.settings import Settings
 from hpcmodels.models.loans.solver import backward
 from hpcmodels.models.loans.studies import comparison, optimal, stages
@@ -59,6 +59,7 @@ _MODEL = Model(
         ),
     },
     report=lambda settings, policies, tables: [
+        *estimate_tables.chapters(settings, tables),
         *chapters.chapters(settings, policies, tables),
         *contract_figures.chapters(settings, tables),
     ],

@@ -13,7 +13,7 @@ from hpcmodels.models.loans.settings import Settings
 from hpcmodels.models.loans.solver import backward
 from hpcmodels.models.loans.solver.fixed_hours import FixedHours
 from hpcmodels.models.loans.studies.appraisal import Appraiser
-from hpcmodels.models.loans.studies.balance import Balancer
+from hpcmodels.models.loans.studies.balance import Balancer, equally_good
 from hpcmodels.models.loans.studies.comparison import compare
 from hpcmodels.models.loans.studies.welfare import Graduates, boosted
 from hpcmodels.parallel.team import Team
@@ -106,9 +106,14 @@ def test_the_search_finds_a_known_optimum_and_balances_the_budget(name):
         family.make(**terms)
         return 1 - 0.1 * distance(terms) - 1e-6 * budget(terms), budget(terms)
 
-    best = Balancer(family, evaluate, lambda terms: 1.2 * budget(terms) + 400).best()
+    balancer = Balancer(family, evaluate, lambda terms: 1.2 * budget(terms) + 400)
+    best = balancer.best(with_range=True)
     assert 0 <= best.budget_change <= 1
     assert distance(best.terms) < 0.01**2
+    if len(family.free) == 1:
+        low, high = equally_good(balancer.members, "rate")
+        assert low["rate"] < best.terms["rate"] < high["rate"]
+        assert [0.1 * distance(low), 0.1 * distance(high)] == pytest.approx([0.0005] * 2, rel=0.1)
 
 
 @pytest.fixture(scope="module")
@@ -140,6 +145,18 @@ def test_a_contract_made_for_fixed_hours_loses_money_once_they_respond(optimized
     table = optimized[1]["optimal_contracts_fixed_hours"]
     assert table["budget_change"].between(0, 1).all()
     assert (table["budget_change_once_hours_respond"] < -100).all()
+
+
+def test_the_report_sets_the_articles_best_contracts_beside_ours(optimized):
+    folder, tables = optimized
+    lines = (folder / "tables/table_v.tex").read_text().splitlines()
+    ours, theirs = (line.split(" & ") for line in lines[4:6])
+    best = tables["optimal_contracts"].iloc[0]
+    assert ours[:2] == ["icl", "Ours"]
+    assert float(ours[2]) == pytest.approx(100 * best["rate"], abs=0.01)
+    assert best["rate_low"] < best["rate"] < best["rate_high"]
+    assert theirs[1:8] == ["Article", "16", "19,188", "2,778", "0.79", "38", "39,702"]
+    assert (folder / "figures/figure_ix.png").exists()
 
 
 def test_the_written_optimum_can_be_compared_as_a_contract(optimized):

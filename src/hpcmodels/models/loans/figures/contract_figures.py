@@ -8,17 +8,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hpcmodels.compiled.arrays import Array
 from hpcmodels.models.loans.budget import means_of, settle
 from hpcmodels.models.loans.calibration import UNIT
 from hpcmodels.models.loans.contracts import Contract
 from hpcmodels.models.loans.families import FAMILIES
+from hpcmodels.models.loans.figures import article
+from hpcmodels.models.loans.figures.contract_tables import table_iv, table_v
 from hpcmodels.models.loans.schedules import make_budget
 from hpcmodels.models.loans.settings import Policy, Settings
+from hpcmodels.models.loans.studies.balance import EQUALLY_GOOD_PCT
 from hpcmodels.protocol.engine import Tables
 from hpcmodels.report.content import Chapter, Plot, Table
 from hpcmodels.report.style import DATA, GREEN, GREY, MODEL
 
 _DEBT, _YEARS, _COLUMNS = 20_000, (1, 15), 4
+_EXISTING = ("help_2004", "help_2005", "us_ibr", "us_save", "isa_purdue")
+_COLOURS = (MODEL, DATA, GREEN, "#8e5fb5", "#d9a400", "#4bb8d1")
 
 
 def _panels(figure: Any, count: int, **shared: bool) -> list[Any]:
@@ -36,16 +42,59 @@ def _size(panels: int) -> tuple[float, float]:
     return 9, 1.2 + 1.7 * math.ceil(panels / _COLUMNS)
 
 
+def _payments(
+    settings: Settings, contract: Contract, year: int, debt: float, incomes: Array
+) -> Array:
+    """In thousands of dollars, for someone with no wealth."""
+    budget = make_budget(Policy(fiscal="smooth"), settings.parameters, 0, contract, year)
+    means = means_of(0.0, debt / UNIT, budget)
+    return np.array([settle(y / UNIT, means, budget).payment for y in incomes]) * UNIT / 1000
+
+
+def _in_the_article(name: str) -> Contract:
+    rate, threshold, *_ = article.TABLE_V[name]
+    family = FAMILIES[name]
+    terms = {"rate": rate / 100, "threshold": float(threshold), "interest": 1 + rate / 100}
+    return family.make(**{key: terms[key] for key in (family.balancing[0], *family.free)})
+
+
+def _draw_overlays(settings: Settings, best: Mapping[str, Contract], figure: Any) -> None:
+    incomes, known = np.linspace(0, 70_000, 701), settings.known_contracts
+    panels = figure.subplots(1, 1 + bool(best), sharey=True, squeeze=False)[0]
+
+    def draw(axes: Any, contract: Contract, **style: Any) -> None:
+        axes.plot(incomes / 1000, _payments(settings, contract, 1, article.DEBT, incomes), **style)
+
+    existing = {name: known[name] for name in _EXISTING}
+    titles = ("Existing contracts", "The best budget-neutral contracts")
+    for axes, contracts, title in zip(panels, (existing, best), titles, strict=False):
+        baseline = settings.compare.baseline
+        draw(axes, known[baseline], color="black", lw=1, label=baseline)
+        for (name, contract), colour in zip(contracts.items(), _COLOURS, strict=False):
+            draw(axes, contract, color=colour, lw=1.6, label=name)
+            if contracts is best and baseline == article.BASELINE:
+                draw(axes, _in_the_article(name), color=colour, lw=1, ls="--")
+        axes.set(title=title, xlabel="Income, $ thousand", xmargin=0)
+        axes.legend(fontsize=8, loc="upper left")
+    panels[0].set_ylabel("Payment, $ thousand")
+
+
+def _figure_ix(settings: Settings, best: Mapping[str, Contract]) -> Plot:
+    shown = {name: best[name] for name in article.TABLE_V if name in best}
+    caption = (
+        f"The first year's payment on a debt of ${article.DEBT:,}, as in the article's Figure IX."
+    )
+    if shown and settings.compare.baseline == article.BASELINE:
+        caption += " Dashed lines are the article's best contracts."
+    return Plot("figure_ix", caption, functools.partial(_draw_overlays, settings, shown), (9, 4))
+
+
 def _draw_payments(settings: Settings, contracts: Mapping[str, Contract], figure: Any) -> None:
     incomes = np.linspace(0, 100_000, 251)
     panels = _panels(figure, len(contracts), sharex=True, sharey=True)
     for axes, (name, contract) in zip(panels, contracts.items(), strict=True):
         for year, style in zip(_YEARS, ("-", "--"), strict=True):
-            budget = make_budget(Policy(fiscal="smooth"), settings.parameters, 0, contract, year)
-            means = means_of(0.0, _DEBT / UNIT, budget)
-            payments = [
-                settle(income / UNIT, means, budget).payment * UNIT / 1000 for income in incomes
-            ]
+            payments = _payments(settings, contract, year, _DEBT, incomes)
             axes.plot(incomes / 1000, payments, style, lw=1.4, label=f"Year {year}")
         axes.set_title(name, fontsize=9)
     panels[0].legend(fontsize=8)
@@ -156,9 +205,15 @@ def _comparison(settings: Settings, tables: Tables) -> Chapter:
         [
             Table(
                 "table_iv",
-                "The effects of each contract, as in the paper's Table IV.",
-                tables["contracts_summary"],
+                "The effects of each contract, as in the article's Table IV.",
+                table_iv(tables, settings.compare.baseline),
             ),
+            Table(
+                "contracts_summary",
+                "The part of the budget that is due to hours, and when the debt is paid off.",
+                tables["contracts_summary"][["contract", "from hours", "payoff age", "never %"]],
+            ),
+            *([] if "optimal_contracts" in tables else [_figure_ix(settings, {})]),
             _payments_plot(
                 "payments",
                 settings,
@@ -192,9 +247,13 @@ def _optimal(settings: Settings, tables: Tables) -> Chapter:
     exhibits: list[Plot | Table] = [
         Table(
             "table_v",
-            "The best contract of each family, as in the paper's Table V.",
-            readable(tables["optimal_summary"]),
+            "The best contract of each family, as in the article's Table V. The rate of "
+            "forbearance is net interest. Equally good contracts also balance the budget, and "
+            f"lose under {EQUALLY_GOOD_PCT}% of welfare.",
+            table_v(tables, settings.compare.baseline),
         ),
+        _figure_ix(settings, contracts),
+        Table("optimal_summary", "All their terms.", readable(tables["optimal_summary"])),
         _payments_plot("optimal_payments", settings, contracts),
         _terciles_plot("optimal_gains_by_tercile", tables["optimal_by_tercile"]),
     ]

@@ -6,8 +6,9 @@ slowly, so that cheap budget takes each root-finding step almost all the way.
 """
 
 import functools
+import itertools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,12 +20,38 @@ _SURPLUS = 0.5  # the budget ends between the baseline's and $1 more
 _ROUGHLY = 15.0  # dollars, while searching: welfare is then interpolated to the exact balance
 _MOST_STEPS = 12
 _RESOLUTION = 0.005  # of each free term, as a share of its range
+EQUALLY_GOOD_PCT = 0.05  # of welfare: about $170 for each borrower
 
 
 class Trial(NamedTuple):
     terms: Terms
     welfare: float
     budget_change: float
+
+    @property
+    def loss(self) -> float:
+        """In percent of welfare. A deficit is charged at about three times its worth."""
+        return -100 * math.log(self.welfare) + 1e-3 * max(-self.budget_change, 0)
+
+
+def equally_good(members: Sequence[Trial], name: str) -> list[Terms]:
+    """The terms at each end of the members that are about as good as the best, along one term.
+
+    Between members the loss is taken to be quadratic. An end that no member passes is the last one.
+    """
+    ordered = sorted(members, key=lambda member: member.terms[name])
+    least = min(member.loss for member in members)
+    reach = [math.sqrt((member.loss - least) / EQUALLY_GOOD_PCT) for member in ordered]
+    ends = []
+    for inward in (list(zip(ordered, reach, strict=True))[::step] for step in (1, -1)):
+        end = inward[0][0].terms
+        for (outer, far), (inner, near) in itertools.pairwise(inward):
+            if far <= 1:
+                break
+            share = (far - 1) / (far - near) if near <= 1 else 1
+            end = {key: v + share * (inner.terms[key] - v) for key, v in outer.terms.items()}
+        ends.append(end)
+    return ends
 
 
 class Balancer:
@@ -84,8 +111,22 @@ class Balancer:
         self.members.append(best)
         return best
 
-    def best(self) -> Trial:
-        """The best member, balanced to the dollar. If none balances, the one that loses least."""
+    def _try_the_ends(self, name: str) -> None:
+        """Add members near the ends of the equally good ones, until those are well placed."""
+        low, _, high = self._family.free[name]
+        for side, limit in 2 * [(0, low), (1, high)]:
+            tried = np.array([member.terms[name] for member in self.members])
+            end = equally_good(self.members, name)[side][name]
+            if end == (tried.min(), tried.max())[side]:
+                end = limit
+            if np.abs(tried - end).min() > _RESOLUTION * (high - low):
+                self.member({name: end})
+
+    def best(self, *, with_range: bool = False) -> Trial:
+        """The best member, balanced to the dollar. If none balances, the one that loses least.
+
+        `with_range` adds the members that `equally_good` needs, if there is one free term.
+        """
         from scipy.optimize import minimize
 
         names = list(self._family.free)
@@ -97,9 +138,7 @@ class Balancer:
         @functools.cache
         def loss(*point: float) -> float:
             values = np.clip(low + np.array(point) * (high - low), low, high)
-            member = self.member(dict(zip(names, values.tolist(), strict=True)))
-            # A deficit is charged at about three times its worth to borrowers.
-            return -100 * math.log(member.welfare) + 1e-3 * max(-member.budget_change, 0)
+            return self.member(dict(zip(names, values.tolist(), strict=True))).loss
 
         start = (first - low) / (high - low)
         if len(names) == 1:  # a scan first, in case there are several peaks
@@ -115,6 +154,8 @@ class Balancer:
                 "maxfev": 15 * len(names),
             },
         )
+        if with_range and len(names) == 1:
+            self._try_the_ends(names[0])
         chosen = max(
             self.members, key=lambda member: (min(member.budget_change, 0), member.welfare)
         )

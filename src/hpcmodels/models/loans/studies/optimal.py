@@ -12,7 +12,7 @@ from hpcmodels.io.journal import Journal
 from hpcmodels.models.loans.families import FAMILIES
 from hpcmodels.models.loans.settings import Settings
 from hpcmodels.models.loans.studies.appraisal import Appraiser, appraiser_for
-from hpcmodels.models.loans.studies.balance import Balancer, Terms
+from hpcmodels.models.loans.studies.balance import Balancer, Terms, Trial, equally_good
 from hpcmodels.models.loans.studies.comparison import side_by_side
 from hpcmodels.protocol.engine import Engine, Pieces
 from hpcmodels.protocol.model import Findings
@@ -42,7 +42,7 @@ def _search(name: str, fixed: bool, appraiser: Appraiser, engine: Engine) -> dic
     balancer = Balancer(
         family, evaluate, lambda terms: appraiser.mechanical_change(family.make(**terms), quiet)
     )
-    terms = balancer.best().terms
+    terms = balancer.best(with_range=not fixed).terms
     result = {
         "terms": terms,
         "members": balancer.members,
@@ -102,6 +102,18 @@ def _fixed_hours_table(
     )
 
 
+def _range(name: str, result: dict[str, Any]) -> dict[str, float]:
+    """The ends of the contracts that are about as good as the best, where one term is searched."""
+    ends: list[Terms] = [{}, {}]
+    if list(FAMILIES[name].free) == ["rate"]:
+        ends = equally_good([Trial(*member) for member in result["members"]], "rate")
+    return {
+        f"{term}_{side}": end.get(term, math.nan)
+        for term in ("rate", "threshold")
+        for side, end in zip(("low", "high"), ends, strict=True)
+    }
+
+
 def _other_terms(terms: dict[str, float]) -> str:
     others = (name for name in terms if name not in ("rate", "threshold"))
     return ", ".join(f"{name} {terms[name]:.5g}" for name in others)
@@ -115,7 +127,8 @@ def optimize(settings: Settings, policies: None, engine: Engine) -> Findings:
     values, terciles = side_by_side(
         settings, {name: r["free"] for name, r in free.items()}, engine, "family"
     )
-    best = _with_terms(_terms_table(free), values)
+    ranges = pd.DataFrame(_range(name, result) for name, result in free.items())
+    best = _with_terms(_terms_table(free), values).join(ranges)
     tried = pd.DataFrame(
         {
             "family": name,
@@ -127,7 +140,7 @@ def optimize(settings: Settings, policies: None, engine: Engine) -> Findings:
         for (name, fixed), result in results.items()
         for terms, welfare, budget in result["members"]
     )
-    summary = best.loc[:, :"budget_change"].assign(hours_effect=best["hours_effect"])
+    summary = best.loc[:, :"budget_change"].join(best[["hours_effect", "rate_low", "rate_high"]])
     summary.insert(3, "other_terms", [_other_terms(result["terms"]) for result in free.values()])
     tables = {
         "optimal_contracts": best,
