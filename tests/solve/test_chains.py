@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from scipy.linalg import toeplitz
 from scipy.stats import binom
 
+from hpcmodels.empirics.filters import hp_cycle
 from hpcmodels.errors import InputError
 from hpcmodels.solve import chains
 
@@ -54,11 +56,54 @@ def test_the_regime_chain_is_binomial_within_regimes_and_keeps_mean_and_sd():
     assert (moments[2], process[2]) == pytest.approx((0.9107, 0.9802), abs=1e-4)
 
 
-def test_productivity_levels_of_the_benchmark():
-    chain = chains.discretise(THREE, 9)
-    levels = chains.productivity_levels(chain.nodes)
-    assert levels[[0, 13, 26]] == pytest.approx([0.147781, 0.293985, 0.427454], abs=1e-6)
-    assert chains.stationary(chain.transitions) @ levels == pytest.approx(0.311472, abs=1e-6)
+def cycle_sd(autocovariances):
+    """Of the HP cycle, in the middle of a long sample."""
+    weights = hp_cycle(np.eye(len(autocovariances)))[:, len(autocovariances) // 2]
+    return np.sqrt(weights @ toeplitz(autocovariances) @ weights)
+
+
+def test_conditional_moments_keep_the_persistence_and_the_cycle_of_switching_regimes():
+    chain = chains.discretise(THREE, 9, method="conditional_moments")
+    moments, process = chains.chain_moments(chain), chains.regime_moments(THREE)
+    assert moments.autocorrelation == pytest.approx(process.autocorrelation, abs=0.005)
+    assert moments[:2] == pytest.approx(process[:2], abs=0.001)
+
+    random, regime, x = np.random.default_rng(0), np.zeros(2000, int), [np.full(2000, 7.0)]
+    for _ in range(300):
+        regime = (random.random((2000, 1)) > THREE.transitions.cumsum(1)[regime, :-1]).sum(1)
+        mean, rho, sd = (values[regime] for values in THREE[:3])
+        x.append(mean + rho * (x[-1] - mean) + sd * random.normal(size=2000))
+    simulated = hp_cycle(np.array(x).T)[:, 100:-20].std()
+    gaps, shares = chain.nodes - moments.mean, chains.stationary(chain.transitions)
+    lagged = [
+        shares * gaps @ np.linalg.matrix_power(chain.transitions, k) @ gaps for k in range(61)
+    ]
+    assert cycle_sd(lagged) == pytest.approx(simulated, rel=0.15)
+
+
+@pytest.mark.parametrize("count", [2, 3, 9, 101])
+@pytest.mark.parametrize("persistence", [-0.5, 0.0, 0.9, 0.999])
+def test_conditional_moments_of_an_ar1_are_exact_at_every_node(count, persistence):
+    nodes, chances = chains.conditional_moments(count, persistence, 0.1, means=2.0)
+    means = 2 + persistence * (nodes - 2)
+    assert chances @ nodes == pytest.approx(means, abs=1e-9)
+    assert (chances * (nodes - means[:, None]) ** 2).sum(axis=1) == pytest.approx(0.01, rel=1e-8)
+
+
+def test_conditional_moments_switch_regimes_by_the_given_chances():
+    means, *ar1, switches = (values.tolist() for values in THREE)
+    chain = chains.conditional_moments(5, *ar1, means=means, transitions=switches)
+    by_regime = chain.transitions.reshape(15, 3, 5).sum(axis=2)
+    assert by_regime == pytest.approx(THREE.transitions.repeat(5, axis=0))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [((5, [0.9, 0.8], 0.1), "a row for each regime"), ((5, 1.0, 0.1), "between -1 and 1")],
+)
+def test_conditional_moments_of_no_process_are_refused(arguments, message):
+    with pytest.raises(InputError, match=message):
+        chains.conditional_moments(*arguments)
 
 
 def test_nodes_can_be_stretched_to_a_ratio_of_sd_to_mean():

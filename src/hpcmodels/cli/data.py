@@ -135,6 +135,7 @@ def productivity() -> None:
 @_choice("--initial", "The law of the first regime.", "estimated", "stationary")
 @_choice("--errors", "The source of standard errors.", "score", "hessian")
 @_option("--nodes", "Of the chain, for each regime.", 9)
+@_choice("--discretisation", "How the chain is made.", "rouwenhorst", "conditional_moments")
 @_option("--rescale", "Give the chain the sample's s.d. over mean.", is_flag=True)
 @_option("--threads", "Threads per rank.", "the rank's share of cores", type=int)
 @_option("--task", "Do only share I of the starts, counting from 1.", type=int, metavar="I")

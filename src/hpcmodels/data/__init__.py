@@ -119,6 +119,7 @@ def regimes(
     errors: str = "score",
     nodes: int = 9,
     rescale: bool = False,
+    discretisation: str = "rouwenhorst",
     threads: int | None = None,
     task: int | None = None,
     tasks: int | None = None,
@@ -131,12 +132,22 @@ def regimes(
     An array's task gets no tables, unless it is the last to finish.
     """
     from hpcmodels.data.searches import engine_for
-    from hpcmodels.empirics.regimes.process import NOT_ADMISSIBLE, estimate_regimes, start_pieces
+    from hpcmodels.empirics.regimes.process import (
+        NOT_ADMISSIBLE,
+        ChainRule,
+        estimate_regimes,
+        start_pieces,
+    )
     from hpcmodels.empirics.regimes.tables import read_start, series_from
     from hpcmodels.parallel.team import assemble
+    from hpcmodels.solve.chains import DISCRETISATIONS
 
     options = choose(RegimeOptions, locals())
     require_within("nodes", nodes, 2, 200)
+    if discretisation not in DISCRETISATIONS:
+        raise InputError(
+            f'discretisation is "{discretisation}", not {" or ".join(DISCRETISATIONS)}.'
+        )
     if starts == 0 and start is None:
         raise InputError("with no random starts, name a start of your own.")
     with assemble(threads) as team:
@@ -149,7 +160,7 @@ def regimes(
         if engine is None:
             return {}
         estimate, tables = estimate_regimes(
-            series, options, engine, nodes=nodes, rescale=rescale, start=first
+            series, options, engine, ChainRule(nodes, rescale, discretisation), first
         )
     if estimate is None:
         note(f"{NOT_ADMISSIBLE} The tables show the best of them, and there is no chain.")

@@ -20,7 +20,7 @@ from hpcmodels.own.declaring.statistics import (
     sd,
     total,
 )
-from hpcmodels.solve.chains import rouwenhorst, tauchen
+from hpcmodels.solve.chains import conditional_moments, rouwenhorst, tauchen
 
 __all__ = [
     "Between",
@@ -31,6 +31,7 @@ __all__ = [
     "Model",
     "Options",
     "Price",
+    "conditional_moments",
     "correlation",
     "covariance",
     "lognormal",

@@ -4,9 +4,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.errors import InputError
+from hpcmodels.solve.entropy import matching_chances
+
+# For a regime's long-run density, from a normal one that already has its mean and variance.
+_FINE_POINTS, _SETTLING_PERIODS = 161, 100
 
 
 class Moments(NamedTuple):
@@ -128,12 +133,11 @@ def regime_moments(regimes: Regimes) -> Moments:
     return Moments(float(mean), math.sqrt(variance), float(covariance / variance))
 
 
-def discretise(regimes: Regimes, count: int, sd_over_mean: float | None = None) -> Chain:
-    """A Rouwenhorst chain of `count` nodes for each regime, which keeps the mean and variance.
+def _rouwenhorst_blocks(regimes: Regimes, count: int) -> Chain:
+    """A Rouwenhorst chain for each regime, which keeps the mean and variance.
 
-    State k·count + i is node i of regime k, so the nodes are not sorted. A move from regime j to
-    k has persistence ρ_k s_j / √(ρ_k² s_j² + σ_k²), where s_j is the s.d. of x in regime j.
-    `sd_over_mean` stretches the nodes about their mean until they have that ratio.
+    A move from regime j to k has persistence ρ_k s_j / √(ρ_k² s_j² + σ_k²), where s_j is the s.d.
+    of x in regime j. It starts from the same node's number in k, and so jumps in level.
     """
     within = _within_regimes(regimes)
     sds = np.sqrt(within.variances)
@@ -146,12 +150,97 @@ def discretise(regimes: Regimes, count: int, sd_over_mean: float | None = None) 
             for row in zip(regimes.transitions, persistence, strict=True)
         ]
     )
-    if sd_over_mean is not None:
-        mean, sd, _ = chain_moments(Chain(nodes, transitions))
-        nodes = mean + (nodes - mean) * abs(sd_over_mean * mean) / sd
     return Chain(nodes, transitions)
 
 
-def productivity_levels(nodes: Array) -> Array:
-    """θ = (e²/50)(3 exp(x - min x) - 2), the rule of Ábrahám et al. for log productivity x."""
-    return np.asarray(math.e**2 / 50 * (3 * np.exp(nodes - nodes.min()) - 2))
+def _next_means(regimes: Regimes, x: Array) -> Array:
+    """By tomorrow's regime and today's x."""
+    return np.asarray(x + (1 - regimes.persistence[:, None]) * (regimes.means[:, None] - x))
+
+
+def _placed_nodes(regimes: Regimes, count: int) -> Array:
+    """By regime, nodes whose density is the cube root of that of x in the long run.
+
+    That makes the least variance of rounding to them. A regime's x has a long tail towards the
+    others, which even nodes would miss. With one regime, Rouwenhorst's nodes allow both moments.
+    """
+    within = _within_regimes(regimes)
+    centres, sds = within.means[:, None], np.sqrt(within.variances)[:, None]
+    if len(centres) == 1:
+        return np.asarray(centres + sds * _unit_nodes(count))
+    scores = np.linspace(-6, 6, _FINE_POINTS)
+    fine = centres + sds * scores
+    widths = np.maximum(regimes.shock_sds, (fine[:, 1] - fine[:, 0]) / 2)[:, None, None]
+    logs = -(((fine[:, None] - _next_means(regimes, fine.ravel())[..., None]) / widths) ** 2) / 2
+    moves = np.exp(logs - logs.max(axis=2, keepdims=True))  # by regime, today's x and tomorrow's
+    moves *= regimes.transitions.T.repeat(_FINE_POINTS, 1)[..., None] / moves.sum(2, keepdims=True)
+    density = within.shares[:, None] * np.exp(-(scores**2) / 2)
+    for _ in range(_SETTLING_PERIODS):
+        density = np.einsum("s,ksx->kx", density.ravel(), moves)
+    roots, places = np.cbrt(density), (np.arange(count) + 0.5) / count
+    below = (roots.cumsum(axis=1) - roots / 2) / roots.sum(axis=1, keepdims=True)
+    return np.array([np.interp(places, *row) for row in zip(below, fine, strict=True)])
+
+
+def _matched_blocks(regimes: Regimes, count: int) -> Chain:
+    """Moves from each node's own level, with the mean and variance that the next regime gives."""
+    nodes = _placed_nodes(regimes, count)
+    blocks = map(matching_chances, nodes, _next_means(regimes, nodes.ravel()), regimes.shock_sds)
+    switches = regimes.transitions.repeat(count, axis=0).repeat(count, axis=1)
+    return Chain(nodes.ravel(), switches * np.hstack(list(blocks)))
+
+
+DISCRETISATIONS = {"rouwenhorst": _rouwenhorst_blocks, "conditional_moments": _matched_blocks}
+
+
+def discretise(
+    regimes: Regimes, count: int, sd_over_mean: float | None = None, method: str = "rouwenhorst"
+) -> Chain:
+    """A chain with `count` nodes for each regime, by one of the `DISCRETISATIONS`.
+
+    State k·count + i is node i of regime k, so the nodes are not sorted. `sd_over_mean` stretches
+    them about their mean until they have that ratio.
+    """
+    chain = DISCRETISATIONS[method](regimes, count)
+    if sd_over_mean is None:
+        return chain
+    mean, sd, _ = chain_moments(chain)
+    return chain._replace(nodes=mean + (chain.nodes - mean) * abs(sd_over_mean * mean) / sd)
+
+
+def conditional_moments(
+    count: int,
+    persistence: ArrayLike,
+    shock_sd: ArrayLike,
+    *,
+    means: ArrayLike = 0.0,
+    transitions: ArrayLike = 1.0,
+) -> Chain:
+    """A chain that keeps an AR(1)'s mean and variance from each node (Farmer and Toda 2017).
+
+    Args:
+        count: The number of nodes, for each regime if there are several.
+        persistence: ρ in x' = (1 - ρ) μ + ρ x + σ ε: a number, or one for each regime.
+        shock_sd: σ, likewise.
+        means: μ, likewise.
+        transitions: The chances of moving between regimes, as a square matrix.
+    """
+    switches = np.atleast_2d(np.asarray(transitions, float))
+    mu, rho, sigma = by_regime = [np.asarray(x, float) for x in (means, persistence, shock_sd)]
+    size = len(switches)
+    if switches.shape != (size, size) or any(x.shape not in ((), (size,)) for x in by_regime):
+        raise InputError(
+            "conditional_moments needs a square matrix of transitions, with a row for each regime "
+            "that persistence, shock_sd or means lists."
+        )
+    if switches.min() < 0 or not np.allclose(switches.sum(axis=1), 1, rtol=0, atol=1e-8):
+        raise InputError(
+            "each row of conditional_moments' transitions must be chances that add to 1."
+        )
+    if not (count >= 2 and np.abs(rho).max() < 1 and sigma.min() > 0 and np.isfinite(mu).all()):
+        raise InputError(
+            "conditional_moments needs at least 2 nodes, a persistence between -1 and 1, a "
+            "positive shock_sd and finite means."
+        )
+    mu, rho, sigma = (np.broadcast_to(x, size) for x in by_regime)
+    return _matched_blocks(Regimes(mu, rho, sigma, switches), int(count))

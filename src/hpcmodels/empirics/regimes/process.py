@@ -1,5 +1,8 @@
 """From series to an estimated regime-switching process and its finite chain."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +10,7 @@ from hpcmodels.compiled.arrays import Array
 from hpcmodels.empirics.options import RegimeOptions
 from hpcmodels.empirics.regimes import search, tables
 from hpcmodels.empirics.regimes.inference import with_stationary_start
+from hpcmodels.empirics.regimes.levels import stretched_levels
 from hpcmodels.empirics.regimes.plain import Estimate, Panel, log_likelihood
 from hpcmodels.errors import InputError, note
 from hpcmodels.protocol.engine import Engine, Pieces
@@ -15,6 +19,15 @@ from hpcmodels.solve import chains
 NOT_ADMISSIBLE = (
     "no optimum is admissible: in each, a regime is rare or has its mean far from the data."
 )
+
+
+class ChainRule(NamedTuple):
+    """How an estimate becomes a chain. `rescale` gives it the sample's s.d. over mean."""
+
+    nodes: int
+    rescale: bool
+    discretisation: str
+    levels: Callable[[chains.Chain], Array] = stretched_levels
 
 
 def start_pieces(series: pd.DataFrame, options: RegimeOptions) -> Pieces:
@@ -38,10 +51,11 @@ def _sample_moments(series: pd.DataFrame) -> chains.Moments:
 
 
 def _chain_tables(
-    series: pd.DataFrame, estimate: Estimate, nodes: int, rescale: bool
+    series: pd.DataFrame, estimate: Estimate, rule: ChainRule
 ) -> dict[str, pd.DataFrame]:
     sample, process = _sample_moments(series), process_of(estimate)
-    chain = chains.discretise(process, nodes, sample.sd / sample.mean if rescale else None)
+    nodes, ratio = rule.nodes, sample.sd / sample.mean if rule.rescale else None
+    chain = chains.discretise(process, nodes, ratio, rule.discretisation)
     states = np.arange(len(chain.nodes))
     moments = {
         "sample": sample,
@@ -49,7 +63,7 @@ def _chain_tables(
         "chain": chains.chain_moments(chain),
     }
     with np.errstate(over="ignore"):  # a series that is not a logarithm has no levels
-        levels = chains.productivity_levels(chain.nodes)
+        levels = rule.levels(chain)
     columns = {"state": states, "regime": states // nodes, "node": chain.nodes, "level": levels}
     columns |= {"share": chains.stationary(chain.transitions)}
     columns |= {f"to_{state}": chain.transitions[:, state] for state in states}
@@ -78,9 +92,7 @@ def estimate_regimes(
     series: pd.DataFrame,
     options: RegimeOptions,
     engine: Engine,
-    *,
-    nodes: int,
-    rescale: bool,
+    rule: ChainRule,
     start: Array | None = None,
 ) -> tuple[Estimate | None, dict[str, pd.DataFrame]]:
     """The best admissible estimate and its tables. With none, the tables show the best of all."""
@@ -111,4 +123,4 @@ def estimate_regimes(
     if not chosen.admissible:
         return None, result
     with engine.team.together():
-        return estimate, result | _chain_tables(series, estimate, nodes, rescale)
+        return estimate, result | _chain_tables(series, estimate, rule)

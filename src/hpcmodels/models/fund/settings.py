@@ -16,6 +16,7 @@ from hpcmodels.smm.stages import settings as smm
 
 MOST_POINTS = 2_000_000  # states times the points of the debt grid, or of the weight grid
 MOST_LEVELS = 501
+_MEAN_LEVEL = 0.3115  # what the stretched rule gives at the defaults
 
 Matrix = list[list[float]]
 Positive = Annotated[float, Field(gt=0, le=1e6)]
@@ -108,6 +109,13 @@ class Productivity(Section):
         [[0.87, 0.13, 0.0], [0.13, 0.68, 0.19], [0.0, 0.08, 0.92]],
         description="between regimes, or between the levels of a chain",
     )
+    discretisation: Literal["rouwenhorst", "conditional_moments"] = Field(
+        "rouwenhorst", description='of the regimes; "conditional_moments" is far nearer to them'
+    )
+    level_rule: Literal["stretched", "proportional"] = Field(
+        "stretched", description='θ from the regimes\' x: "stretched", or "proportional" to exp(x)'
+    )
+    mean_level: Positive = Field(_MEAN_LEVEL, description="E[θ] under the proportional rule")
     sd_over_mean: float | None = Field(None, gt=0, le=1, description="rescales the regimes' nodes")
     ar1_persistence: float = Field(0.945, gt=-1, lt=1, description="of log θ")
     ar1_sd: float = Field(0.025, gt=0, le=1, description="of its shock")
@@ -133,6 +141,12 @@ class Productivity(Section):
             if not len(self.means) == len(self.persistence) == len(self.shock_sds):
                 raise ValueError("means, persistence and shock_sds need one number for each regime")
             _require_transitions("transitions", self.transitions, len(self.means), "means")
+        elif (self.discretisation, self.level_rule) != ("rouwenhorst", "stretched"):
+            raise ValueError(
+                'discretisation and level_rule need process = "regimes". An AR(1) is one regime'
+            )
+        if self.level_rule == "stretched" and self.mean_level != _MEAN_LEVEL:
+            raise ValueError('mean_level has no effect without level_rule = "proportional"')
         _require_few_levels(self.count)
         if self.default_levels is not None and len(self.default_levels) != self.count:
             raise ValueError(f"default_levels needs {self.count} numbers, one for each level")

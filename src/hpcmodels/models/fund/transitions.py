@@ -1,11 +1,13 @@
 """The laws of motion: productivity, government spending, exclusion and the Pareto weight."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.compiled.equations import equation
+from hpcmodels.empirics.regimes.levels import proportional_levels, stretched_levels
 from hpcmodels.models.fund.calibration import Terms
 from hpcmodels.models.fund.settings import Matrix, Parameters, Productivity
 from hpcmodels.solve import chains
@@ -26,16 +28,30 @@ def _normalised(matrix: Matrix) -> Array:
     return np.asarray(rows / rows.sum(axis=1, keepdims=True))
 
 
+def productivity_levels(section: Productivity, logs: chains.Chain) -> Array:
+    if section.level_rule == "proportional":
+        return proportional_levels(logs, section.mean_level)
+    return stretched_levels(logs)
+
+
 def productivity_chain(section: Productivity) -> chains.Chain:
-    """The levels θ and their transitions."""
+    """The levels θ and their transitions. A job's economies share them."""
+    return _productivity_chain(section.model_dump_json())
+
+
+@functools.lru_cache(4)
+def _productivity_chain(text: str) -> chains.Chain:
+    section = Productivity.model_validate_json(text)
     if section.levels:
         return chains.Chain(np.array(section.levels, float), _normalised(section.transitions))
     if section.process == "regimes":
         by_regime = section.means, section.persistence, section.shock_sds
         means, persistence, sds = (np.array(values, float) for values in by_regime)
         regimes = chains.Regimes(means, persistence, sds, _normalised(section.transitions))
-        chain = chains.discretise(regimes, section.nodes, section.sd_over_mean)
-        return chain._replace(nodes=chains.productivity_levels(chain.nodes))
+        chain = chains.discretise(
+            regimes, section.nodes, section.sd_over_mean, section.discretisation
+        )
+        return chain._replace(nodes=productivity_levels(section, chain))
     ar1 = section.nodes, section.ar1_persistence, section.ar1_sd
     tauchen = section.process == "tauchen"
     chain = chains.tauchen(*ar1, section.width) if tauchen else chains.rouwenhorst(*ar1)

@@ -8,6 +8,8 @@ import hpcmodels.api as api
 from hpcmodels import data
 from hpcmodels.errors import InputError
 from hpcmodels.models.fund.figures import raw_files
+from hpcmodels.models.fund.settings import Productivity
+from hpcmodels.models.fund.transitions import productivity_chain
 from hpcmodels.workflow.jobs.job import load_job
 from hpcmodels.workflow.runs.runner import make_plan
 from support import ROOT, reference
@@ -35,6 +37,18 @@ def accounts(tmp_path):
         parts.append(pd.DataFrame({"country": country, "year": years, **series}))
     pd.concat(parts).to_csv(tmp_path / "accounts.csv", index=False)
     return tmp_path / "accounts.csv"
+
+
+def test_the_data_command_gives_the_chain_that_the_model_solves_on(accounts):
+    series = data.productivity(accounts, countries=["AAA", "BBB"])["productivity"]
+    found = data.regimes(series, regimes=1, starts=4, nodes=5, discretisation="conditional_moments")
+    mean, rho, sd = found["regime_estimates"]["estimate"][:3]
+    keys = {"means": [mean], "persistence": [rho], "shock_sds": [sd], "transitions": [[1.0]]}
+    chain = productivity_chain(Productivity(**keys, nodes=5, discretisation="conditional_moments"))
+    assert found["chain"]["level"].to_numpy() == pytest.approx(chain.nodes)
+    assert found["chain"].filter(like="to_").to_numpy() == pytest.approx(chain.transitions)
+    with pytest.raises(InputError, match="rouwenhorst or conditional_moments"):
+        data.regimes(series, discretisation="tauchen")
 
 
 def test_welfare_from_raw_files_is_that_of_estimates_copied_by_hand(tmp_path, accounts):

@@ -1,5 +1,6 @@
 """The stages that turn raw files into settings: the productivity process, and the data moments."""
 
+import functools
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -9,14 +10,21 @@ import pandas as pd
 from hpcmodels.empirics.cycle import business_cycle
 from hpcmodels.empirics.macro import Accounts
 from hpcmodels.empirics.options import CycleOptions, ProductivityOptions
-from hpcmodels.empirics.regimes.process import NOT_ADMISSIBLE, estimate_regimes, start_pieces
+from hpcmodels.empirics.regimes.process import (
+    NOT_ADMISSIBLE,
+    ChainRule,
+    estimate_regimes,
+    start_pieces,
+)
 from hpcmodels.empirics.regimes.tables import series_from
 from hpcmodels.errors import InputError
 from hpcmodels.models.fund.settings import Settings
+from hpcmodels.models.fund.transitions import productivity_levels
 from hpcmodels.protocol.engine import Engine, Tables
 from hpcmodels.protocol.model import Findings, Study
 
 _ONSET_YEARS = [2009, 2010]
+_CHAIN_KEYS = [f"productivity.{k}" for k in ("nodes", "discretisation", "level_rule", "mean_level")]
 
 
 def _files(settings: Settings) -> list[Path]:
@@ -38,9 +46,10 @@ def _read_once(read: Callable[[], Tables], engine: Engine) -> Tables:
 def _regimes(settings: Settings, _: None, engine: Engine) -> Findings:
     options = settings.regimes
     series = _read_once(lambda: {"series": _series(settings)}, engine)["series"]
-    estimate, tables = estimate_regimes(
-        series, options, engine, nodes=settings.productivity.nodes, rescale=options.rescale
-    )
+    section = settings.productivity
+    levels = functools.partial(productivity_levels, section)
+    rule = ChainRule(section.nodes, options.rescale, section.discretisation, levels)
+    estimate, tables = estimate_regimes(series, options, engine, rule)
     if estimate is None:
         advice = "See tables/optima.csv, and try fewer regimes.regimes or more regimes.starts."
         return Findings(tables, f"{NOT_ADMISSIBLE} {advice}")
@@ -80,7 +89,7 @@ def _reads(keys: Iterable[str]) -> tuple[str, ...]:
 STUDIES = {
     "regimes": Study(
         _regimes,
-        (*_reads([*ProductivityOptions.model_fields, "column"]), "regimes", "productivity.nodes"),
+        (*_reads([*ProductivityOptions.model_fields, "column"]), "regimes", *_CHAIN_KEYS),
         "regime_estimates",
         uses_policies=False,
         provides=True,
