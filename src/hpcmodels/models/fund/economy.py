@@ -106,7 +106,7 @@ class Economy:
                 "parameters.spending, or soften the penalty for default."
             )
         most = self.terms.safe_price * self.debts[-1] - self.due_per_bond * self.debts[0]
-        return make_table(levels, max(0.5, most), self.parameters)
+        return make_table(levels, max(0.5, most), self.settings.parameters)
 
     @functools.cached_property
     def autarky_output(self) -> Array:

@@ -5,6 +5,7 @@ it is CRRA utility itself. Both go on in a straight line below the least resourc
 lived on, which keeps Φ concave.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,13 @@ class UtilityTable(NamedTuple):
 
 
 def make_table(levels: Array, most_resources: float, p: Parameters) -> UtilityTable:
+    """A job's economies share it."""
+    return _table(tuple(levels), most_resources, p.model_dump_json())
+
+
+@functools.lru_cache(4)
+def _table(given: tuple[float, ...], most_resources: float, parameters: str) -> UtilityTable:
+    levels, p = np.array(given), Parameters.model_validate_json(parameters)
     if p.leisure_weight == 0:
         least, none = (_LEAST_CONSUMED - 1) * levels, np.empty((len(levels), 0, 4))
         return UtilityTable(levels, least, np.zeros(len(levels)), none, p.risk_aversion)
