@@ -15,7 +15,7 @@ from hpcmodels.protocol.settings import Section, suggestion
 from hpcmodels.smm.stages import settings as smm
 
 MOST_POINTS = 2_000_000  # states times the points of the debt grid, or of the weight grid
-MOST_LEVELS = 501
+MOST_LEVELS, MOST_DEBTS = 501, 5001
 _MEAN_LEVEL = 0.3115  # what the stretched rule gives at the defaults
 
 Matrix = list[list[float]]
@@ -154,7 +154,7 @@ class Productivity(Section):
 
 
 class Grid(Section):
-    debts: int = Field(151, ge=3, le=5001, description="even points for debt")
+    debts: int = Field(151, ge=3, le=MOST_DEBTS, description="even points for debt")
     min_debt: float = Field(0.0, ge=-1e6, le=0, description="below 0 allows saving")
     max_debt: float = Field(0.3, gt=0, le=1e6, description="the most that can be issued")
     safe_limit: float | None = Field(None, gt=0, description="for safe debt; else max_debt")

@@ -7,6 +7,7 @@ from hpcmodels.errors import InputError
 from hpcmodels.io.stores.layout import Arrays
 from hpcmodels.models.fund.settings import Settings
 from hpcmodels.models.fund.studies import welfare
+from hpcmodels.models.fund.studies.capacity import market_capacity
 from hpcmodels.models.fund.studies.economies import NOT_VIABLE, featured, solved_economies, unviable
 from hpcmodels.protocol.engine import Engine
 from hpcmodels.protocol.model import Findings
@@ -16,7 +17,12 @@ def compare(settings: Settings, policies: Arrays, engine: Engine) -> Findings:
     if settings.parameters.risk_aversion != 1:
         raise InputError("welfare gains need log utility: parameters.risk_aversion = 1.")
     economies = solved_economies(settings, policies)
-    gains = {name: welfare.gains(economy, policies) for name, economy in economies.items()}
+    markets = {
+        name: market_capacity(economy, policies, engine)
+        for name, economy in economies.items()
+        if economy.variant.is_market
+    }
+    gains = {name: welfare.gains(economy, policies, markets) for name, economy in economies.items()}
     for name in unviable(settings, policies):
         gains[name] = gains["imd"].assign(
             gain_pct=np.nan, debt_capacity=np.nan, debt_capacity_to_gdp_pct=np.nan, note=NOT_VIABLE

@@ -1,5 +1,6 @@
 """What a country gains by leaving the market, how much debt each economy bears, and why."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from hpcmodels.models.fund.solver.market_solution import (
     read_market,
 )
 from hpcmodels.models.fund.solver.problem import problem
+from hpcmodels.models.fund.studies.capacity import Capacity, on_grid
 from hpcmodels.models.fund.transitions import after_exclusion, at_effort
 from hpcmodels.protocol.engine import Engine
 from hpcmodels.solve import chains
@@ -25,7 +27,7 @@ from hpcmodels.solve.drivers.fixed_point import stored
 
 PARTS = ("no_penalty", "no_exclusion", "debt_capacity", "insurance")
 INFEASIBLE = "entry is infeasible: the debt is above capacity"
-CENSORED = "the capacity is at least this: the grid of debts ends there"
+CENSORED = "the capacity is at least this: no grid of debts that could be solved goes further"
 
 
 class Standing(NamedTuple):
@@ -45,9 +47,9 @@ def standing(economy: Economy, policies: Arrays, debt: float) -> Standing:
     name, debts = economy.name, np.full(economy.shape, debt)
     if economy.variant.is_market:
         market = read_market(policies, name)
-        repaid = np.where(market.default_probability < 0.5, economy.debts, 0.0)
+        most = on_grid(economy, market).debt
         value = interpolate(debts, economy.debts, market.value)
-        return Standing(np.where(debt > economy.debts[-1], np.nan, value), repaid.max(axis=-1))
+        return Standing(np.where(debt > economy.debts[-1], np.nan, value), most)
     borrower, lender = (stored(policies, name, side) for side in ("borrower", "lender"))
     if economy.variant.kind == "first_best":
         logs = first_best.log_weights(economy)
@@ -68,21 +70,28 @@ def long_run_shares(economy: Economy) -> Array:
     return np.outer(chains.stationary(shocks.transitions), spending)
 
 
-def gains(economy: Economy, policies: Arrays) -> pd.DataFrame:
-    """In permanent consumption over defaultable debt, in the shown states and on average."""
+def gains(
+    economy: Economy, policies: Arrays, markets: Mapping[str, Capacity] | None = None
+) -> pd.DataFrame:
+    """In permanent consumption over defaultable debt, in the shown states and on average.
+
+    `markets` gives their capacities by name, in place of those on the job's grid.
+    """
     market, debt = Economy(economy.settings), economy.settings.welfare.debt
     own, base = standing(economy, policies, debt), standing(market, policies, debt)
     output, shares = market.autarky_output, long_run_shares(market)
+    unbounded = np.zeros(economy.shape, bool)
+    capacity, at_top = (markets or {}).get(economy.name, (own.capacity, unbounded))
+    in_market = markets["imd"].debt if markets else base.capacity
     columns = {
         "gain_pct": 100 * consumption_gain(own.value - base.value, economy.terms.discount),
-        "debt_capacity": own.capacity,
-        "debt_capacity_to_gdp_pct": 100 * own.capacity / output,
-        "imd_capacity_to_gdp_pct": 100 * base.capacity / output,
+        "debt_capacity": capacity,
+        "debt_capacity_to_gdp_pct": 100 * capacity / output,
+        "imd_capacity_to_gdp_pct": 100 * in_market / output,
     }
     rows = {state: [c[s] for c in columns.values()] for state, s in market.shown_states.items()}
     rows["average"] = [(shares * c)[shares > 1e-12].sum() for c in columns.values()]
     frame = pd.DataFrame.from_dict(rows, orient="index", columns=list(columns))
-    at_top = (own.capacity == economy.debts[-1]) & (economy.variant.kind == "imd")
     censored = np.array([*(at_top[s] for s in market.shown_states.values()), at_top.any()])
     notes = np.select([frame["gain_pct"].isna(), censored], [INFEASIBLE, CENSORED], "")
     frame["note"] = notes
