@@ -78,12 +78,12 @@ def path_plots(table: pd.DataFrame, paths: Paths) -> list[Plot]:
         for economy, path in rows.groupby("economy", sort=False):
             if (share := path["over_capacity_pct"].iloc[0]) > 0:
                 caption += (
-                    f' In "{economy}", {share:.3g}% start above the most debt that it allows, and '
-                    "are put at that limit."
+                    f" {VARIANTS[economy].title}: {share:.3g}% start above the most debt allowed, "
+                    "and are put at that limit."
                 )
         if lines:
             draw = functools.partial(_draw, lines, name in SINGLE)
-            plots.append(Plot(f"path_{name}", f"{name}. {caption}", draw, (9, 6)))
+            plots.append(Plot(f"path_{name}", caption, draw, (9, 6)))
     return plots
 
 

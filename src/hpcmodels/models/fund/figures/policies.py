@@ -11,6 +11,7 @@ from hpcmodels.compiled.arrays import Array
 from hpcmodels.io.stores.layout import Arrays
 from hpcmodels.models.fund import budget
 from hpcmodels.models.fund.economy import Economy
+from hpcmodels.models.fund.figures.words import LEVELS, state_title
 from hpcmodels.models.fund.solver import decentralisation, first_best
 from hpcmodels.models.fund.solver.contract_solution import read_contract
 from hpcmodels.models.fund.solver.market_solution import (
@@ -25,12 +26,6 @@ from hpcmodels.solve.drivers.fixed_point import stored
 
 State = tuple[int, int]
 _COLOURS = {"low": DATA, "mid": GREEN, "high": MODEL}
-_WORDS = {"low": "low", "mid": "middle", "high": "high"}
-
-
-def state_title(state: str) -> str:
-    _, level, _, spending = state.split("_")
-    return f"{_WORDS[level]} θ, {spending} g"
 
 
 def _look(state: str) -> dict[str, str]:
@@ -64,7 +59,7 @@ def _contract_at(economy: Economy, policies: Arrays, s: State, logs: Array) -> d
         "Bond price": position("price")[s],
         "Spread, %": 100 * budget.spread(position("price")[s], economy.parameters),
     } | {
-        f"Next weight x' if g' is {_WORDS[word]}": position("next_weight")[s][:, g]
+        f"Next weight x' if g' is {LEVELS[word]}": position("next_weight")[s][:, g]
         for word, g in economy.spending_named.items()
     }
     read = {name: np.interp(logs, economy.log_weights, v) for name, v in on_grid.items()}
@@ -80,7 +75,7 @@ def _first_best_at(economy: Economy, policies: Arrays, s: State, logs: Array) ->
     following = economy.impatience * np.exp(logs)
     return (
         _allocation(economy, s, logs)
-        | {f"Next weight x' if g' is {word}": following for word in _WORDS.values()}
+        | {f"Next weight x' if g' is {word}": following for word in LEVELS.values()}
         | {"Effort e": effort, "Borrower's value": borrower, "Lender's value": lender}
         | {"Debt due": lender / economy.due_per_bond, "Spread, %": 0 * logs}
     )
@@ -217,7 +212,7 @@ def market_plots(economy: Economy, policies: Arrays) -> list[Plot]:
         Plot(
             "imd_prices",
             "Defaultable debt: the price schedule, and where default is more likely than not. "
-            "The edge is ragged where regimes overlap in θ.",
+            "The edge is ragged where regimes overlap in θ, and stops where the grid ends.",
             functools.partial(_draw_default, economy, policies),
         ),
         Plot(
