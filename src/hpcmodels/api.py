@@ -13,7 +13,8 @@ from hpcmodels.workflow.arrays import shares
 from hpcmodels.workflow.doctor import diagnose
 from hpcmodels.workflow.jobs.job import JobSource
 from hpcmodels.workflow.jobs.template import write_job
-from hpcmodels.workflow.runs.runner import join_run, make_plan, open_run
+from hpcmodels.workflow.runs.finished import Run, read_run
+from hpcmodels.workflow.runs.runner import Runner, join_run, make_plan, open_run
 from hpcmodels.workflow.runs.status import status_of
 from hpcmodels.workflow.slurm import submission
 
@@ -23,11 +24,13 @@ if TYPE_CHECKING:
 __all__ = [
     "HpcmodelsError",
     "InputError",
+    "Run",
     "compare",
     "doctor",
     "estimate",
     "infer",
     "init",
+    "load",
     "merge",
     "optimize",
     "profile",
@@ -68,6 +71,20 @@ def _stage_tables(stage: str, job: JobSource, options: _Options) -> dict[str, pd
         return plan.tables(*plan.fresh_stages()) if stage == "report" else plan.tables(stage)
 
 
+def _policies(runner: Runner) -> "xarray.Dataset":
+    from hpcmodels.io.stores.dataset import to_xarray
+
+    return to_xarray(runner.policies)
+
+
+def load(folder: str | os.PathLike[str]) -> Run:
+    """Read a run folder's results, without computing or writing anything.
+
+    It works on a folder from any release, after a move, and without the model's file.
+    """
+    return read_run(Path(folder).expanduser())
+
+
 def run(
     job: JobSource, *, stage: str | None = None, **options: Unpack[_ArrayOptions]
 ) -> dict[str, pd.DataFrame]:
@@ -84,8 +101,7 @@ def solve(job: JobSource, **options: Unpack[_ArrayOptions]) -> "xarray.Dataset |
     A task of an array solves only its share, and returns None.
     """
     with shares.open_stage("solve", job, **options) as runner:
-        dataset: xarray.Dataset | None = runner.policies.to_xarray() if runner else None
-        return dataset
+        return _policies(runner) if runner else None
 
 
 def merge(
@@ -93,9 +109,7 @@ def merge(
 ) -> "xarray.Dataset | None":
     """Check what an array's tasks have left. If that was the solve, return the policies."""
     with join_run(job, **options) as runner:
-        solved = "solve" in shares.merge(runner, stage)
-        dataset: xarray.Dataset | None = runner.policies.to_xarray() if solved else None
-        return dataset
+        return _policies(runner) if "solve" in shares.merge(runner, stage) else None
 
 
 def simulate(job: JobSource, **options: Unpack[_Options]) -> dict[str, pd.DataFrame]:

@@ -16,4 +16,5 @@ def equation(function: Function) -> Function:
 
 def unfused(function: Function) -> Function:
     """An `equation` that rounds a product before adding to it, so a kernel gets numpy's bits."""
+    vars(function)["compiled_as"] = "unfused"  # for the kernel cache
     return cast(Function, register_jitable(**_INLINED | {"fastmath": False})(function))

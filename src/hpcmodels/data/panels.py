@@ -9,8 +9,8 @@ import pandas as pd
 
 from hpcmodels.errors import InputError
 from hpcmodels.io.files import format_bytes
-from hpcmodels.io.stores.layout import Layout
-from hpcmodels.io.stores.store import Store, store_class
+from hpcmodels.io.stores.formats import open_store
+from hpcmodels.io.stores.store import Store
 from hpcmodels.protocol.settings import suggestion
 from hpcmodels.workflow.runs.folder import RunFolder
 from hpcmodels.workflow.runs.runner import make_plan
@@ -24,10 +24,9 @@ def _store(run: str | os.PathLike[str]) -> Store:
     folder = plan.folder if plan else RunFolder(Path(run))
     record = folder.manifest() and folder.record("simulate")
     if record and (plan is None or plan.is_fresh("simulate")):
-        for kind in map(store_class, ("zarr", "hdf5")):
-            path = folder.path / f"panel{kind.suffix}"
+        for path in (folder.path / "panel.zarr", folder.path / "panel.hdf5"):
             if path.name in record["stores"] and path.is_dir():
-                return kind(path, Layout({}, {}, {}), record["fingerprint"], compress=False)
+                return open_store(path)
     raise InputError(
         f"{folder.path} holds no panel for this job. Simulate with "
         "--set simulation.panel=true, and then name the run folder."
@@ -36,7 +35,9 @@ def _store(run: str | os.PathLike[str]) -> Store:
 
 def panel_table(run: str | os.PathLike[str], columns: Sequence[str]) -> pd.DataFrame:
     """All the recorded variables, or some. Periods in which none has a value are not rows."""
-    with _store(run).to_xarray() as stored:
+    from hpcmodels.io.stores.dataset import to_xarray
+
+    with to_xarray(_store(run)) as stored:
         for name in (name for name in columns if name not in (*stored, *stored.dims)):
             raise InputError(f'the panel has no "{name}". {suggestion(name, stored)}')
         names = [name for name in columns or stored if name not in stored.dims] or list(stored)

@@ -36,7 +36,7 @@ def in_library(file: str) -> bool:
     return file.startswith(_library_folders()) or "/site-packages/" in file
 
 
-def _is_library(name: str | None) -> bool:
+def is_library(name: str | None) -> bool:
     top = (name or "").partition(".")[0]
     if top in ("hpcmodels", "__main__") or top not in sys.modules:
         return False
@@ -49,7 +49,7 @@ def _is_library(name: str | None) -> bool:
 def _extension_digest(name: str | None) -> str:
     """The hash of a module's source if it teaches numba new operations, which have no names."""
     file = getattr(sys.modules.get(name or ""), "__file__", None)
-    if not (file and file.endswith(".py") and Path(file).is_file()) or _is_library(name):
+    if not (file and file.endswith(".py") and Path(file).is_file()) or is_library(name):
         return ""
     source = Path(file).read_bytes()
     return file_digest(source) if _EXTENDS_NUMBA.search(source) else ""
@@ -80,8 +80,12 @@ def data_in(value: Any, depth: int = 8) -> Any:
         return [(data_in(key, 1), data_in(item, depth - 1)) for key, item in value.items()]
     if depth and isinstance(value, list | tuple):
         return [data_in(item, depth - 1) for item in value]
+    if depth and isinstance(value, types.FunctionType):
+        held = [cell.cell_contents for cell in value.__closure__ or ()]
+        return data_in([*held, *(value.__defaults__ or ())], min(depth - 1, 3))
     if depth and hasattr(type(value), "__dataclass_fields__"):
-        return [data_in(getattr(value, key, None), depth - 1) for key in value.__dataclass_fields__]
+        public = (key for key in value.__dataclass_fields__ if not key.startswith("_"))
+        return [data_in(getattr(value, key, None), depth - 1) for key in public]
     return None
 
 
@@ -155,7 +159,7 @@ class _Hasher:
 
     def _definition(self, value: types.FunctionType | type) -> None:
         self._say(value.__qualname__, getattr(value, "_fields", None))
-        if _is_library(value.__module__):
+        if is_library(value.__module__):
             self._say(value.__module__)
         elif _extension_digest(value.__module__) and not hasattr(value, "_fields"):
             self._extension(sys.modules[value.__module__])
@@ -178,10 +182,12 @@ class _Hasher:
             elif callable(value) and _extension_digest(getattr(value, "__module__", None)):
                 self._extension(sys.modules[value.__module__])
             elif not name.startswith("__") and not isinstance(value, list | dict):
-                self.add(data_in(value))
+                self.add(None if callable(value) else data_in(value))
 
     def _function(self, function: types.FunctionType) -> None:
         codes = list(_all_code(function.__code__))
+        if manner := vars(function).get("compiled_as"):
+            self._say(manner)
         for code in codes:
             constants = [c for c in code.co_consts if not isinstance(c, types.CodeType)]
             if function.__doc__ and code is codes[0] and constants[:1] == [function.__doc__]:
@@ -198,7 +204,7 @@ class _Hasher:
             self.add(value)
             if isinstance(value, types.ModuleType) and value not in modules:
                 modules.add(value)
-                if not _is_library(value.__name__):
+                if not is_library(value.__name__):
                     used += [vars(value)[name] for name in attributes if name in vars(value)]
 
 

@@ -8,6 +8,7 @@ import ast
 import functools
 import hashlib
 import json
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, TypedDict
@@ -16,17 +17,25 @@ from hpcmodels.digests import cache
 
 _IGNORED = {"annotation", "ctx", "kind", "returns", "type_comment", "type_ignores"}
 # Any other decorator may register its function somewhere, where no name leads to it.
-_INERT = {"cache", "contextmanager", "dataclass", "inline", "intrinsic", "kernel", "lru_cache"}
+_COMPILING = {"equation", "inline", "intrinsic", "jit", "kernel", "njit", "unfused", "vectorize"}
+_INERT = {*_COMPILING, "cache", "contextmanager", "dataclass", "errstate", "lru_cache"}
 _NEVER_RUN = ("TYPE_CHECKING", "__name__ == '__main__'")
+_WORD = re.compile(r"[\w.]+")
 _FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda)
 
 
 class Definition(TypedDict):
-    """`names` are those from outside, with their dots. `attributes` are any after a dot."""
+    """One statement or function.
+
+    Attributes:
+        names: Those that it takes from outside, with their dots.
+        words: Whatever follows a dot, and any string that could name an attribute or a file.
+    """
 
     digest: str
     names: list[str]
-    attributes: list[str]
+    words: list[str]
+    arguments: list[str]
 
 
 class Outline(TypedDict):
@@ -66,13 +75,18 @@ class _Reader:
     def __init__(self, outline: Outline) -> None:
         self.outline = outline
         self.names: set[str] = set()
-        self.attributes: set[str] = set()
+        self.words: set[str] = set()
+        self.arguments: set[str] = set()
         self.assigned: set[str] = set()
         self.declared_global: set[str] = set()
 
     def definition(self, text: str) -> Definition:
-        names, attributes = sorted(self.names), sorted(self.attributes)
-        return {"digest": short_hash(text), "names": names, "attributes": attributes}
+        return {
+            "digest": short_hash(text),
+            "names": sorted(self.names),
+            "words": sorted(self.words),
+            "arguments": sorted(self.arguments),
+        }
 
     def spell(self, node: Any) -> str:
         if isinstance(node, list):
@@ -84,7 +98,7 @@ class _Reader:
         if dotted := _dotted(node):
             stored = isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)
             (self.assigned if stored else self.names).add(dotted)
-            self.attributes.update(dotted.split(".")[1:])
+            self.words.update(dotted.split(".")[1:])
             return dotted
         if isinstance(node, ast.JoinedStr):  # some versions of Python add empty strings
             parts = [part for part in node.values if getattr(part, "value", None) != ""]
@@ -108,11 +122,14 @@ class _Reader:
 
     def _note(self, node: ast.AST) -> None:
         if isinstance(node, ast.Attribute):
-            self.attributes.add(node.attr)
+            self.words.add(node.attr)
         elif isinstance(node, ast.Constant) and isinstance(node.value, str):
-            self.attributes.update([node.value] * node.value.isidentifier())  # for getattr
+            self.words.update(_WORD.findall(node.value) if len(node.value) < 60 else ())
         elif isinstance(node, ast.arg):
             self.assigned.add(node.arg)
+            self.arguments.add(node.arg)
+        elif isinstance(node, ast.keyword) and node.arg:
+            self.arguments.add(node.arg)
         elif isinstance(node, ast.Global):
             self.declared_global.update(node.names)
         elif isinstance(node, ast.Import | ast.ImportFrom):
@@ -133,7 +150,8 @@ class _Reader:
         line = min(part.lineno for part in (node, *decorators))
         self.outline["functions"].setdefault(str(line), []).append(inner.definition(text))
         self.names |= inner.names
-        self.attributes |= inner.attributes
+        self.words |= inner.words
+        self.arguments |= inner.arguments
         return text
 
 

@@ -41,7 +41,7 @@ def assemble_object(declared: declaration.Model) -> Model:
     if digest not in _OBJECTS:
         name = re.sub(r"\W+", "_", declared.title.lower()).strip("_")[:60] or "model"
         model = assemble(declared, name, namespace)
-        _OBJECTS[digest] = dataclasses.replace(model, revision=int(digest, 16))
+        _OBJECTS[digest] = dataclasses.replace(model, revision=digest)
     return _OBJECTS[digest]
 
 

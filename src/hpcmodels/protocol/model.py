@@ -72,14 +72,17 @@ class Model:
     """A model, found through the `hpcmodels.models` entry points or a `file.py:name` in the job.
 
     Attributes:
-        revision: Raise it when a change alters results, so that old ones are not taken as fresh.
         solve_reads: The job keys or sections that the solution depends on.
         solve_ignores: Keys inside those sections that it does not depend on.
         report: Takes the settings, the policies (None if unsolved) and the finished tables.
         warm_up: Compiles the kernels on a tiny case. One rank calls it while the others wait.
         stages: What `run` does, before the report, unless the job lists its own.
-        former_defaults: By dotted key, what a job in a folder of format 1 means if it lacks the
+        former_defaults: By dotted key, what a job that a run folder records means if it lacks the
             key. List each new key whose default changes the results that such a job gave.
+        resumes_former: The stages that still give the numbers of format 1's release, under
+            `former_defaults`. Only these go on with work that it left unfinished.
+        revision: A hash of a user's own code. The package's code is hashed by the workflow.
+        former_revision: What format 1 had in its place.
     """
 
     name: str
@@ -93,4 +96,6 @@ class Model:
     warm_up: Callable[[], None] = field(default=lambda: None)
     stages: tuple[str, ...] = ("solve", "simulate")
     former_defaults: Mapping[str, Any] = field(default_factory=dict)
-    revision: int = 1
+    resumes_former: tuple[str, ...] = ()
+    revision: str = ""
+    former_revision: int = 1

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from hpcmodels.io.stores.dataset import to_xarray
+from hpcmodels.io.stores.formats import store_class
 from hpcmodels.io.stores.layout import Layout, Variable
-from hpcmodels.io.stores.store import store_class
 
 
 @pytest.mark.parametrize("kind", ["zarr", "hdf5"])
@@ -17,4 +18,4 @@ def test_compressed_integers_lose_nothing(tmp_path, kind, dtype):
     store.write("only", {("choice", 0): values})
     store.index()
     assert np.array_equal(store.chunk("choice", 0), values)
-    assert np.array_equal(store.to_xarray()["choice"], values)
+    assert np.array_equal(to_xarray(store)["choice"], values)

@@ -5,8 +5,9 @@ import pytest
 
 from hpcmodels.errors import InputError
 from hpcmodels.io.journal import Journal
+from hpcmodels.io.stores.dataset import to_xarray
+from hpcmodels.io.stores.formats import store_class
 from hpcmodels.io.stores.layout import Coordinate, Layout, Variable
-from hpcmodels.io.stores.store import store_class
 
 VALUES = np.arange(18, dtype="float32").reshape(6, 3)
 LAYOUT = Layout(
@@ -35,7 +36,7 @@ def make(request, tmp_path):
 def test_xarray_and_the_chunk_reader_see_what_was_written(make, compress):
     store = make(compress=compress)
     store.index()
-    with store.to_xarray() as dataset:
+    with to_xarray(store) as dataset:
         np.testing.assert_array_equal(dataset["x"], VALUES[:5])
         assert dataset["x"].sel(row="b").coords["width"].values.tolist() == [0, 0.5, 2]
     np.testing.assert_array_equal(store.chunk("x", 1), VALUES[2:4])

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from hpcmodels.errors import HpcmodelsError
+from hpcmodels.io.stores.formats import store_class
 from hpcmodels.io.stores.layout import Memory, Variable
-from hpcmodels.io.stores.store import store_class
 from hpcmodels.parallel.team import Team, assemble, no_progress
 from hpcmodels.solve.drivers import fixed_point
 from hpcmodels.solve.drivers.fixed_point import FixedPoint, FixedPoints, Unit, stored

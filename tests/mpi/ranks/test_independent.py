@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from hpcmodels.io.stores.formats import store_class
 from hpcmodels.io.stores.layout import Layout, Memory, Variable
-from hpcmodels.io.stores.store import store_class
 from hpcmodels.parallel.team import assemble, no_progress
 from hpcmodels.solve.drivers.independent import IndependentUnits
 

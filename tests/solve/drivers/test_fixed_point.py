@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from hpcmodels.errors import HpcmodelsError, InputError
+from hpcmodels.io.stores.formats import store_class
 from hpcmodels.io.stores.layout import Memory, Variable
-from hpcmodels.io.stores.store import store_class
 from hpcmodels.parallel.team import Team, no_progress
 from hpcmodels.solve.drivers import fixed_point
 from hpcmodels.solve.drivers.fixed_point import (

@@ -106,7 +106,7 @@ def test_the_report_is_self_contained(finished_loans):
         == 4
     )
     assert not re.search(r'(src|href)="(?!data:|#)', page)
-    assert json.loads((finished_loans / "run.json").read_text())["format_version"] == 1
+    assert json.loads((finished_loans / "run.json").read_text())["format_version"] == 2
 
 
 def test_verify_fails_on_a_grid_that_is_too_coarse_and_keeps_its_tables(loans_copy):

@@ -4,17 +4,18 @@ An open writer locks other processes out of a file, so units never share one. Un
 are contiguous datasets, which can be mapped.
 """
 
+import contextlib
 import io
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import h5py
 import numpy as np
 
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.io.files import write_bytes
-from hpcmodels.io.stores.layout import Chunk
+from hpcmodels.io.stores.layout import Chunk, Coordinate, Layout, Variable
 from hpcmodels.io.stores.store import Store, fill_value, memory_map
 
 INDEX = "index.h5"
@@ -24,6 +25,17 @@ _UNLABELLED = "This is a netCDF dimension but not a netCDF variable."
 
 def _dataset(chunk: Chunk) -> str:
     return ".".join(map(str, chunk))
+
+
+def _add_units(name: str, dataset: Any, units: dict[str, list[Chunk]]) -> tuple[int, ...]:
+    """Note which unit holds each chunk of a virtual dataset, and return the chunks' lengths."""
+    lengths: tuple[int, ...] = ()
+    for source in dataset.virtual_sources():
+        position = tuple(map(int, source.dset_name[len(name) + 1 :].split(".")))
+        units.setdefault(source.file_name.removesuffix(".h5"), []).append((name, *position))
+        if not any(position):
+            lengths = tuple(last + 1 for last in source.vspace.get_select_bounds()[1])
+    return lengths[: len(position)]
 
 
 class Hdf5Store(Store):
@@ -48,7 +60,7 @@ class Hdf5Store(Store):
     def _read(self, path: Path, chunk: Chunk) -> Array:
         with h5py.File(path, "r", locking=False) as file:
             dataset = file[_dataset(chunk)]
-            if self.compress:
+            if dataset.compression:
                 return np.asarray(dataset)
             return memory_map(path, dataset.dtype, dataset.shape, dataset.id.get_offset())
 
@@ -91,7 +103,26 @@ class Hdf5Store(Store):
         write_bytes(self.path / INDEX, image.getbuffer())
         return [INDEX]
 
-    def to_xarray(self) -> Any:
-        import xarray
-
-        return xarray.open_dataset(self.path / INDEX, engine="h5netcdf")
+    @classmethod
+    def described_by_index(cls, path: Path, fingerprint: str) -> Self:
+        sizes: dict[str, int] = {}
+        variables, coordinates = {}, {}
+        units: dict[str, list[Chunk]] = {}
+        with h5py.File(path / INDEX, "r", locking=False) as file:
+            for name, dataset in file.items():
+                dims = (name,) if dataset.is_scale else tuple(d[0].name[1:] for d in dataset.dims)
+                sizes.update(zip(dims, dataset.shape, strict=True))
+                if dataset.is_virtual:
+                    lengths = _add_units(name, dataset, units)
+                    description = dataset.attrs["long_name"]
+                    variables[name] = Variable(dims, dataset.dtype.name, description, lengths)
+                elif h5py.check_string_dtype(dataset.dtype):
+                    coordinates[name] = Coordinate(dims, dataset.asstr()[...].astype(str))
+                elif not dataset.attrs.get("NAME", b"").startswith(_UNLABELLED.encode()):
+                    coordinates[name] = Coordinate(dims, dataset[...])
+        layout = Layout(sizes, variables, {u: tuple(c) for u, c in units.items()}, coordinates)
+        compress = False
+        first = path / f"{next(iter(units), '')}.h5"
+        with contextlib.suppress(OSError), h5py.File(first, "r", locking=False) as file:
+            compress = any(dataset.compression for dataset in file.values())
+        return cls(path, layout, fingerprint, compress=compress)

@@ -3,24 +3,20 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-import numpy as np
-
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.errors import InputError
+from hpcmodels.io.stores.formats import open_store
+from hpcmodels.io.stores.regions import read_region
 
 
 def saved_policies(folder: Path, names: Iterable[str]) -> dict[str, Array]:
     """Those of the named arrays that a solved run folder holds."""
-    import xarray
-
-    from hpcmodels.io.stores.hdf5_store import INDEX
-
-    homes = {"zarr": folder / "policies.zarr", "h5netcdf": folder / "policies.hdf5" / INDEX}
-    for engine, path in homes.items():
+    for path in (folder / "policies.zarr", folder / "policies.hdf5"):
         if path.exists():
-            try:
-                with xarray.open_dataset(path, engine=engine) as saved:
-                    return {name: np.array(saved[name]) for name in names if name in saved}
-            except (OSError, ValueError, KeyError, RuntimeError) as error:
-                raise InputError(f"the saved solution {path} cannot be read: {error}") from error
+            store = open_store(path)
+            return {
+                name: read_region(store, name, [slice(None)] * len(store.layout.shape(name)))
+                for name in names
+                if name in store.layout.variables
+            }
     raise InputError(f"{folder} holds no saved solution to start from. Name a solved run folder.")

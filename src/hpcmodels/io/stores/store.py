@@ -11,7 +11,7 @@ import resource
 import zlib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -31,6 +31,20 @@ def checksum(path: Path) -> list[int]:
         while piece := file.read(1 << 20):
             size, crc = size + len(piece), zlib.crc32(piece, crc)
     return [size, crc]
+
+
+def fault_in(folder: Path, files: Mapping[str, list[int]]) -> str | None:
+    """What is wrong with the first of these files that does not have its `checksum`."""
+    for name, (size, crc) in files.items():
+        try:
+            found = checksum(folder / name)
+        except OSError:
+            return f"{name} is missing or unreadable"
+        if found[0] != size:
+            return f"{name} has {found[0]:,} bytes instead of {size:,}"
+        if found[1] != crc:
+            return f"{name} fails its checksum"
+    return None
 
 
 @functools.cache
@@ -64,17 +78,27 @@ class Store(abc.ABC):
     shared = True
     suffix: str
 
-    def __init__(self, path: Path, layout: Layout, fingerprint: str, *, compress: bool) -> None:
-        self.path, self.layout, self.fingerprint, self.compress = (
-            path,
-            layout,
-            fingerprint,
-            compress,
-        )
+    def __init__(
+        self, path: Path, layout: Layout, fingerprint: str, *, compress: bool, former: bool = False
+    ) -> None:
+        """`former` is for a store that was begun in format 1."""
+        self.path, self.layout, self.fingerprint = path, layout, fingerprint
+        self.compress, self.former = compress, former
         self._unit_of = {chunk: unit for unit, chunks in layout.units.items() for chunk in chunks}
         average = layout.total_bytes() // len(self._unit_of) if self._unit_of else 1
         kept = max(_MOST_DECODED_BYTES // average, 1) if compress else _most_maps()
         self._load = functools.lru_cache(kept)(self._load_recorded)
+        self._verified: set[str] = set()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """For xarray, which copies the readers of lazy arrays."""
+        kind = functools.partial(type(self), compress=self.compress, former=self.former)
+        return kind, (self.path.absolute(), self.layout, self.fingerprint)
+
+    @classmethod
+    @abc.abstractmethod
+    def described_by_index(cls, path: Path, fingerprint: str) -> Self:
+        """A finished store, with the layout that it has on disk."""
 
     @abc.abstractmethod
     def _write_index(self) -> list[str]:
@@ -89,10 +113,6 @@ class Store(abc.ABC):
 
     @abc.abstractmethod
     def _read(self, path: Path, chunk: Chunk) -> Array: ...
-
-    @abc.abstractmethod
-    def to_xarray(self) -> Any:
-        """The whole store as a lazy `xarray.Dataset`."""
 
     def _record_path(self, unit: str) -> Path:
         return self.path / RECORDS / f"{unit}.json"
@@ -159,19 +179,23 @@ class Store(abc.ABC):
         record = self._record(unit)
         if record is None:
             return f"{RECORDS}/{unit}.json is missing, unreadable or from another job"
-        for name, (size, crc) in record["files"].items():
-            try:
-                found = checksum(self.path / name)
-            except OSError:
-                return f"{name} is missing or unreadable"
-            if found[0] != size:
-                return f"{name} has {found[0]:,} bytes instead of {size:,}"
-            if found[1] != crc:
-                return f"{name} fails its checksum"
-        return None
+        return fault_in(self.path, record["files"])
 
     def chunk(self, name: str, *position: int) -> Array:
         return self._load((name, *position))
+
+    def verified_chunk(self, chunk: Chunk) -> Array:
+        """A chunk whose file has passed its checksum. The store does not hold it open."""
+        unit = self._unit_of[chunk]
+        if (name := self._file_of(unit, chunk)) not in self._verified:
+            record = self._record(unit)
+            if not record or fault_in(self.path, {name: record["files"][name]}):
+                raise self._damaged(unit)
+            self._verified.add(name)
+        return self._load_recorded(chunk)
+
+    def _damaged(self, unit: str) -> InputError:
+        return InputError(f"{self.path} is damaged or incomplete: {self.fault(unit)}.")
 
     def _load_recorded(self, chunk: Chunk) -> Array:
         unit = self._unit_of[chunk]
@@ -179,17 +203,7 @@ class Store(abc.ABC):
         path = self.path / name
         # Reading past the end of a mapped file would kill the process.
         if not (record and path.is_file() and path.stat().st_size == record["files"][name][0]):
-            raise InputError(f"{self.path} is damaged or incomplete: {self.fault(unit)}.")
+            raise self._damaged(unit)
         array = self._read(path, chunk)
         array.flags.writeable = False
         return array
-
-
-def store_class(storage_format: str) -> type[Store]:
-    if storage_format == "hdf5":
-        from hpcmodels.io.stores.hdf5_store import Hdf5Store
-
-        return Hdf5Store
-    from hpcmodels.io.stores.zarr_store import ZarrStore
-
-    return ZarrStore

@@ -4,17 +4,23 @@ An uncompressed chunk file is a raw C-order array. We write those files ourselve
 not flush them to disk and leaves out chunks that hold only the fill value.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numcodecs
 import numpy as np
 
 from hpcmodels.compiled.arrays import Array
-from hpcmodels.io.files import write_bytes, write_json
-from hpcmodels.io.stores.layout import Chunk
+from hpcmodels.io.files import read_record, write_bytes, write_json
+from hpcmodels.io.stores.layout import Chunk, Coordinate, Layout, Variable
 from hpcmodels.io.stores.store import RECORDS, Store, fill_value, memory_map
+
+numcodecs.blosc.use_threads = False  # they would write blocks in the order in which they finish
+
+
+def _chunk_file(name: str, position: Iterable[int]) -> str:
+    return f"{name}/{'.'.join(map(str, position))}"
 
 
 class ZarrStore(Store):
@@ -26,13 +32,17 @@ class ZarrStore(Store):
             return []
         dtype = np.dtype(self.layout.variables[name].dtype)
         # Grouping bytes helps floats. Runs of small integers compress better, and faster, whole.
-        shuffle = [numcodecs.Shuffle(dtype.itemsize)] if dtype.kind == "f" else []
-        return [*shuffle, numcodecs.Zstd(level=1)]
+        if dtype.kind == "f" and self.former:
+            return [numcodecs.Shuffle(dtype.itemsize), numcodecs.Zstd(level=1)]
+        if dtype.kind == "f" and self.layout.chunk_bytes(name) < numcodecs.blosc.MAX_BUFFERSIZE:
+            # Blosc groups them itself. Some readers, such as tensorstore, accept no filter.
+            return [numcodecs.Blosc("zstd", 1, numcodecs.Blosc.SHUFFLE)]
+        return [numcodecs.Zstd(level=1)]
 
     def _file_of(self, unit: str, chunk: Chunk) -> str:
         name, *position = chunk
         position += [0] * (len(self.layout.variables[name].dims) - len(position))
-        return f"{name}/{'.'.join(map(str, position))}"
+        return _chunk_file(name, position)
 
     def _write_chunks(self, unit: str, chunks: Mapping[Chunk, Array]) -> list[str]:
         for chunk, array in chunks.items():
@@ -92,7 +102,34 @@ class ZarrStore(Store):
         )  # or zarr warns of a stranger
         return list(files)
 
-    def to_xarray(self) -> Any:
-        import xarray
+    @classmethod
+    def described_by_index(cls, path: Path, fingerprint: str) -> Self:
+        import zarr
 
-        return xarray.open_dataset(self.path, engine="zarr", mask_and_scale=False)
+        group = zarr.open_consolidated(path, mode="r", zarr_format=2)
+        sizes: dict[str, int] = {}
+        variables, coordinates, compress, former = {}, {}, False, False
+        for name, array in sorted(group.arrays()):
+            attributes: Any = array.attrs
+            dims = tuple(attributes["_ARRAY_DIMENSIONS"])
+            sizes.update(zip(dims, array.shape, strict=True))
+            if "long_name" in attributes:
+                description = attributes["long_name"]
+                variables[name] = Variable(dims, array.dtype.name, description, array.chunks)
+                compress, former = bool(array.compressors), former or bool(array.filters)
+            else:
+                coordinates[name] = Coordinate(dims, np.asarray(array[...]))
+        owners = {
+            file: record["unit"]
+            for found in sorted(path.glob(f"{RECORDS}/*.json"))
+            if (record := read_record(found, "unit", "files"))
+            for file in record["files"]
+        }
+        units: dict[str, list[Chunk]] = {}
+        for name, variable in variables.items():
+            lengths = zip(variable.dims, variable.chunks, strict=True)
+            for position in np.ndindex(*(-(-sizes[dim] // length) for dim, length in lengths)):
+                unit = owners.get(_chunk_file(name, position), "*")  # or its record is lost
+                units.setdefault(unit, []).append((name, *position))
+        layout = Layout(sizes, variables, {u: tuple(c) for u, c in units.items()}, coordinates)
+        return cls(path, layout, fingerprint, compress=compress, former=former)

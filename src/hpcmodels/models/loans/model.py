@@ -64,5 +64,6 @@ _MODEL = Model(
         *contract_figures.chapters(settings, tables),
     ],
     warm_up=stages.warm_up,
+    resumes_former=("solve", "compare"),
 )
 MODEL = with_estimation(_MODEL, stages.measure, _SIMULATION)

@@ -29,5 +29,6 @@ _MODEL = Model(
     },
     report=chapters.chapters,
     warm_up=stages.warm_up,
+    resumes_former=("solve",),
 )
 MODEL = with_estimation(_MODEL, definitions.measure, _SIMULATION)

@@ -127,7 +127,9 @@ def other_settings(plan: Plan, stage: str) -> str:
     )
     if not others:
         return ""
-    return f" The pieces in work/{', work/'.join(others)} are stale: they had other settings."
+    return (
+        f" The pieces in work/{', work/'.join(others)} are stale: they had other settings or code."
+    )
 
 
 def _complaint(plan: Plan, stage: str, division: Division, absent: Mapping[int, str]) -> str:

@@ -60,6 +60,9 @@ def open_stage(
 def _do_share(runner: Runner, stage: str, task: Task) -> None:
     plan, team = runner.plan, runner.team
     runner.hold(shared=True)
+    if team.by_leader(lambda: plan.kept(stage)):
+        runner.display.say(f"{stage}: up to date")
+        return
 
     def enlist() -> tuple[int, int]:
         _require_inputs(plan, stage)

@@ -14,12 +14,18 @@ import pydantic
 
 from hpcmodels.errors import InputError
 from hpcmodels.io.text import read_toml
-from hpcmodels.own.declaring import declaration
 from hpcmodels.protocol.model import Model, Reads
 from hpcmodels.protocol.settings import Settings, assign, flatten, plain, suggestion
+from hpcmodels.workflow.jobs.code import code_of
 from hpcmodels.workflow.jobs.explain import explain
-from hpcmodels.workflow.jobs.registry import OBJECT, find_model, from_object, installed_models
-from hpcmodels.workflow.runs.folder import RunFolder
+from hpcmodels.workflow.jobs.registry import (
+    OBJECT,
+    Declared,
+    find_model,
+    from_object,
+    installed_models,
+)
+from hpcmodels.workflow.runs.folder import SUBMITTED_JOB, RunFolder
 
 MOST_JOB_BYTES = 1_000_000
 _HAVE_COMMANDS = (
@@ -33,7 +39,7 @@ _HAVE_COMMANDS = (
     "sweep",
     "verify",
 )
-JobSource: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any] | declaration.Model"
+JobSource: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any] | Declared"
 
 
 def digest(content: Any) -> str:
@@ -42,11 +48,14 @@ def digest(content: Any) -> str:
 
 @dataclass(frozen=True)
 class Job:
+    """`keeps_earlier` says whether results from an earlier release count as up to date."""
+
     model: Model
     reference: str
     settings: Settings
     stages: tuple[str, ...]
     default_folder: Path
+    keeps_earlier: bool = False
 
     @functools.cached_property
     def document(self) -> dict[str, Any]:
@@ -58,19 +67,31 @@ class Job:
     def hash(self) -> str:
         return digest(self.document)
 
-    def values(self, reads: Reads, without: Iterable[str] = ()) -> dict[str, Any]:
-        """Some settings by dotted key, leaving out those at their defaults.
+    @functools.cached_property
+    def code(self) -> dict[str, str]:
+        return code_of(self.model)
 
-        So a key that a later release adds does not make stored results stale.
-        """
-        given = flatten(self.settings.model_dump(mode="json", exclude_defaults=True))
+    @functools.cached_property
+    def _values(self) -> dict[str, Any]:
+        return flatten(self.settings.model_dump(mode="json", exclude_none=True))
+
+    def values(self, reads: Reads, without: Iterable[str] = ()) -> dict[str, Any]:
+        """Some settings by dotted key."""
         keys = [key for r in reads for key in ([r] if isinstance(r, str) else r(self.settings))]
         wanted, unwanted = (tuple(f"{key}." for key in group) for group in (keys, without))
         return {
             key: value
-            for key, value in given.items()
+            for key, value in self._values.items()
             if f"{key}.".startswith(wanted) and not f"{key}.".startswith(unwanted)
         }
+
+    def inputs(self, stage: str, without: Iterable[str] = ()) -> dict[str, Any]:
+        """The settings that a stage reads itself."""
+        if stage == "report":
+            return {**self._values, "stages": self.stages}
+        if stage == "solve":
+            return self.values((*self.model.solve_reads, "storage"), self.model.solve_ignores)
+        return self.values(self.model.studies[stage].reads, without)
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:
@@ -114,7 +135,7 @@ def is_named(source: JobSource) -> TypeGuard[str | os.PathLike[str]]:
 
 def _read(source: JobSource) -> tuple[dict[str, Any], Path, Path | None]:
     """The job's document, the folder that its paths start from, and its default run folder."""
-    if isinstance(source, declaration.Model | Mapping):
+    if isinstance(source, Declared | Mapping):
         document: dict[str, Any] = {}
         for key, value in (source if isinstance(source, Mapping) else {"model": source}).items():
             assign(document, str(key), value)
@@ -138,6 +159,18 @@ def _read(source: JobSource) -> tuple[dict[str, Any], Path, Path | None]:
     return read_toml(path, MOST_JOB_BYTES), path.parent, Path("runs", path.stem)
 
 
+def _is_recorded(source: JobSource) -> bool:
+    """Whether the job is a run folder's own, which spells out every key that its release had."""
+    if not is_named(source) or str(source) in installed_models():
+        return False
+    return Path(source).is_dir() or Path(source).match(SUBMITTED_JOB)
+
+
+def fill_former_defaults(document: dict[str, Any], model: Model) -> None:
+    for key in model.former_defaults.keys() - flatten(document).keys():
+        assign(document, key, model.former_defaults[key])
+
+
 def stages_of(model: Model) -> list[str]:
     """All stages, in the order in which they can run."""
     first = [name for name, study in model.studies.items() if study.provides]
@@ -157,7 +190,7 @@ def load_job(source: JobSource, overrides: Mapping[str, Any] | None = None) -> J
         assign(document, key, value)
 
     reference = document.pop("model", None)
-    if isinstance(reference, declaration.Model):
+    if isinstance(reference, Declared):
         model, reference = from_object(reference), OBJECT
     elif isinstance(reference, str):
         model, reference = find_model(reference, Path() if "model" in overrides else home)
@@ -167,6 +200,12 @@ def load_job(source: JobSource, overrides: Mapping[str, Any] | None = None) -> J
         )
     else:
         raise InputError('the job must have the key "model": a name, a path or an own.Model.')
+
+    if recorded := _is_recorded(source):
+        fill_former_defaults(document, model)
+    keeps_earlier = document.pop("keep_earlier", recorded)
+    if not isinstance(keeps_earlier, bool):
+        raise InputError(f"{label}: keep_earlier must be true or false.")
 
     stages = document.pop("stages", list(model.stages))
     if not isinstance(stages, list):
@@ -182,12 +221,12 @@ def load_job(source: JobSource, overrides: Mapping[str, Any] | None = None) -> J
     try:
         settings = model.settings.model_validate(document, context=context)
     except pydantic.ValidationError as error:
-        reason = explain(error, model.settings, f"the {model.name} model", ("model", "stages"))
+        top_keys = ("model", "stages", "keep_earlier")
+        reason = explain(error, model.settings, f"the {model.name} model", top_keys)
         raise InputError(f"{label}: {reason}") from None
     implied = [n for n, s in model.studies.items() if n not in stages and s.implied(settings)]
-    return Job(
-        model, reference, settings, (*implied, *stages), default_folder or Path("runs", model.name)
-    )
+    folder = default_folder or Path("runs", model.name)
+    return Job(model, reference, settings, (*implied, *stages), folder, keeps_earlier)
 
 
 def require_stage(model: Model, stage: str) -> None:

@@ -5,6 +5,7 @@ earlier results stay as they were, whatever goes wrong.
 """
 
 import contextlib
+import functools
 from collections.abc import Iterator, Mapping
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -15,14 +16,15 @@ from hpcmodels.io import files
 from hpcmodels.io.locks import is_locked, locked
 from hpcmodels.io.stores.store import checksum
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "run.json"
+SUBMITTED_JOB = "slurm/job.toml"
 _OURS = (
     "stages",
     "work",
     "journals",
     "superseded",
-    "slurm/job.toml",
+    SUBMITTED_JOB,
     "tables",
     "figures",
     "report.html",
@@ -32,6 +34,7 @@ _OURS = (
 _PACKAGES = ("hpcmodels", "numpy", "numba", "scipy", "pandas", "zarr", "h5py", "mpi4py")
 
 
+@functools.cache
 def package_versions() -> dict[str, str]:
     found = {}
     for name in _PACKAGES:
@@ -51,10 +54,10 @@ class RunFolder:
         if not path.exists():
             return None
         manifest = files.read_record(path, "format_version")
-        if manifest and manifest["format_version"] != FORMAT_VERSION:
+        if manifest and manifest["format_version"] not in range(1, FORMAT_VERSION + 1):
             raise InputError(
                 f"{self.path} has format version {manifest['format_version']}, and this release "
-                f"reads version {FORMAT_VERSION}. Upgrade hpcmodels to open it."
+                f"reads up to {FORMAT_VERSION}. Upgrade hpcmodels to open it."
             )
         if not (manifest and {"model", "job"} <= manifest.keys()):
             raise InputError(
@@ -114,11 +117,12 @@ class RunFolder:
     def has_running_tasks(self, stage: str) -> bool:
         return any(map(is_locked, (self._task_locks / stage).glob("*/*")))
 
-    def describe(self, model: str, job: Mapping[str, Any], job_hash: str) -> None:
-        manifest = {"format_version": FORMAT_VERSION, "model": model, "job_hash": job_hash}
-        files.write_json(
-            self.path / MANIFEST, manifest | {"job": job, "versions": package_versions()}
-        )
+    def describe(self, **entries: Any) -> None:
+        manifest = {"format_version": FORMAT_VERSION, **entries, "versions": package_versions()}
+        files.write_json(self.path / MANIFEST, manifest)
+
+    def journals(self, stage: str, fingerprint: str) -> Path:
+        return self.path / "journals" / f"{stage}-{fingerprint}"
 
     def workspace(self, stage: str, fingerprint: str) -> Path:
         return self.path / "work" / f"{stage}-{fingerprint}"

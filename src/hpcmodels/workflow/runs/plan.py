@@ -8,12 +8,15 @@ from typing import Any
 import pandas as pd
 
 from hpcmodels.io.journal import Journal
-from hpcmodels.io.stores.layout import Layout
-from hpcmodels.io.stores.store import Store, store_class
+from hpcmodels.io.stores.formats import open_store, store_class
+from hpcmodels.io.stores.layout import Arrays, Layout
+from hpcmodels.io.stores.regions import recut
+from hpcmodels.io.stores.store import Store
 from hpcmodels.io.tables.writer import from_csv
 from hpcmodels.protocol.engine import Problem
 from hpcmodels.protocol.settings import Settings, with_overrides
 from hpcmodels.workflow.jobs.job import Job, digest, stage_command, stages_of
+from hpcmodels.workflow.runs.earlier import EarlierRelease, users_revision
 from hpcmodels.workflow.runs.folder import RunFolder
 
 
@@ -22,6 +25,7 @@ class Plan:
         """`arguments` name this job and folder on the command line."""
         self.job, self.model, self.folder = job, job.model, folder
         self._arguments = arguments or [str(folder.path)]
+        self._earlier = EarlierRelease(job, folder)
         self._problem: tuple[Settings, Problem] | None = None
 
     def command(self, stage: str, options: str = "") -> str:
@@ -30,14 +34,19 @@ class Plan:
         return f"{shlex.join(['hpcmodels', name, *self._arguments, *more])} {options}".rstrip()
 
     def describe(self) -> None:
-        self.folder.describe(self.model.name, self.job.document, self.job.hash)
+        self.folder.describe(
+            model=self.model.name,
+            job_hash=self.job.hash,
+            job=self.job.document,
+            revision=users_revision(self.job),
+            fingerprints={stage: self.fingerprint(stage) for stage in stages_of(self.model)},
+        )
 
     def sequence(self) -> list[str]:
         """The stages that come before the report, each after all that it needs."""
 
         def with_inputs(stage: str) -> Iterator[str]:
-            study = self.model.studies.get(stage)
-            for earlier in self.upstream(stage) + ["solve"] * bool(study and study.uses_policies):
+            for earlier in self.before(stage):
                 yield from with_inputs(earlier)
             yield stage
 
@@ -72,21 +81,56 @@ class Plan:
             self._problem = settings, self.model.problem(settings)
         return self._problem[1]
 
-    def fingerprint(self, stage: str, without: Sequence[str] = ()) -> str:
+    def before(self, stage: str) -> list[str]:
+        """The stages whose results go into this one's."""
+        if stage == "report":
+            return [name for name in self.folder.recorded_stages() if name != stage]
+        study = self.model.studies.get(stage)
+        return self.upstream(stage) + ["solve"] * bool(study and study.uses_policies)
+
+    def code(self, stage: str) -> str:
+        """A hash of all the code that the stage runs: the package's, and a user's own."""
+        return digest([self.model.name, self.model.revision, self.job.code[stage]])
+
+    def fingerprint(self, stage: str) -> str:
         """A hash of everything that can change the stage's results. It is known before any work."""
-        model, job = self.model, self.job
+        if kept := self.kept(stage):
+            return kept
+        today, begun = self._fingerprints(stage)
+        return begun or today
+
+    def _fingerprints(self, stage: str, without: Sequence[str] = ()) -> tuple[str, str | None]:
+        """Today's, and the one of format 1 if the stage goes on with work from then."""
         if stage == "report":
             shown = {name: self.folder.record(name) for name in self.fresh_stages()}
-            return digest([job.document, shown])
-        earlier = self.upstream(stage)
-        if stage == "solve":
-            inputs = job.values((*model.solve_reads, "storage"), model.solve_ignores)
-        else:
-            inputs = job.values(model.studies[stage].reads, without)
-            earlier += ["solve"] * model.studies[stage].uses_policies
-        return digest(
-            [model.name, model.revision, stage, inputs, list(map(self.fingerprint, earlier))]
-        )
+            return digest([self.code(stage), self.job.document, shown]), None
+        earlier = list(map(self.fingerprint, self.before(stage)))
+        today = digest([self.code(stage), stage, self.job.inputs(stage, without), earlier])
+        return today, self._earlier.begun(stage, today, earlier)
+
+    def kept(self, stage: str) -> str | None:
+        """The fingerprint of a result from an earlier release that still stands."""
+        if not (fingerprint := self._earlier.kept(stage)):
+            return None
+        # It was made with the findings of every provider that had finished, in use now or not.
+        stages, studies = stages_of(self.model), self.model.studies
+        providers = [
+            name
+            for name in stages[: stages.index(stage)]
+            if name in studies and studies[name].provides and self.folder.record(name)
+        ]
+        before = {*providers, *self.before(stage)} & set(stages)
+        return fingerprint if all(map(self.kept, before)) else None
+
+    def resumed(self) -> dict[str, tuple[str, str]]:
+        """The stages that go on with an earlier release's work, with both their fingerprints."""
+        stages = (stage for stage in self.model.resumes_former if not self.kept(stage))
+        found = {stage: self._fingerprints(stage) for stage in stages}
+        return {stage: (today, begun) for stage, (today, begun) in found.items() if begun}
+
+    def claim_resumed(self) -> None:
+        for stage, (today, begun) in self.resumed().items():
+            self._earlier.claim(stage, today, begun)
 
     def _is_recorded(self, stage: str) -> bool:
         record = self.folder.record(stage)
@@ -94,12 +138,12 @@ class Plan:
 
     def journals(self, stage: str) -> Path:
         """Journals outlive a stage's results, so going back to earlier settings costs little."""
-        return self.folder.path / "journals" / f"{stage}-{self.fingerprint(stage)}"
+        return self.folder.journals(stage, self.fingerprint(stage))
 
     def journal(self, stage: str, name: str) -> Journal:
         if ignored := self.model.studies[stage].lasting.get(name):
-            folder = self.journals(stage).with_name(f"{stage}-{self.fingerprint(stage, ignored)}")
-            return Journal(folder / name)
+            lasting, _ = self._fingerprints(stage, ignored)
+            return Journal(self.folder.journals(stage, lasting) / name)
         return Journal(self.journals(stage) / name)
 
     def is_fresh(self, stage: str) -> bool:
@@ -111,7 +155,7 @@ class Plan:
         ]
 
     def stale_stages(self) -> list[str]:
-        """Stages whose results in the folder come from other settings."""
+        """Stages whose results in the folder come from other settings or other code."""
         return [
             stage
             for stage in self.folder.recorded_stages()
@@ -130,10 +174,21 @@ class Plan:
             layout,
             self.fingerprint(stage),
             compress=storage.compress,
+            former=bool(self.kept(stage)) or stage in self.resumed(),
         )
 
     def policies(self, *, published: bool = True) -> Store:
+        if published and self.has_foreign_policies():
+            return open_store(self.folder.path / f"policies.{self.job.settings.storage.format}")
         return self.store("solve", "policies", self.problem.layout, published=published)
+
+    def has_foreign_policies(self) -> bool:
+        """Whether they are kept from an earlier solver, to whose work today's cannot add."""
+        return "solve" not in self.model.resumes_former and bool(self.kept("solve"))
+
+    def arrays(self, policies: Store) -> Arrays | None:
+        """The policies as today's code reads them, or None if an earlier solver's do not fit."""
+        return recut(policies, self.problem.layout) if self.has_foreign_policies() else policies
 
     def tables(self, *stages: str, own: bool = False) -> dict[str, pd.DataFrame]:
         """The tables of finished stages, by name. With `own`, no later stage's fuller versions."""

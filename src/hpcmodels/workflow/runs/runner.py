@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from hpcmodels.errors import HpcmodelsError
+from hpcmodels.errors import HpcmodelsError, InputError, note
 from hpcmodels.io import files
+from hpcmodels.io.stores.layout import Arrays
 from hpcmodels.io.stores.store import Store, checksum
 from hpcmodels.io.tables.writer import to_csv
 from hpcmodels.parallel.team import Team, assemble
@@ -28,11 +29,13 @@ from hpcmodels.workflow.runs.engine import FolderEngine
 from hpcmodels.workflow.runs.folder import RunFolder, package_versions
 from hpcmodels.workflow.runs.plan import Plan
 from hpcmodels.workflow.runs.progress import Display
+from hpcmodels.workflow.runs.remarks import on_earlier_release
 from hpcmodels.workflow.runs.reporting import build_report
 from hpcmodels.workflow.sharing import require_shared
 from hpcmodels.workflow.slurm import submitted
 
 _LARGE_BYTES = 100_000_000
+_REDO = "--set keep_earlier=false"
 
 
 class Runner:
@@ -58,6 +61,9 @@ class Runner:
             self.resources.enter_context(self.plan.folder.held(self.plan.model.name, shared=shared))
             if self.plan.folder.manifest() is None:
                 self.plan.describe()
+            self.plan.claim_resumed()
+            for remark in on_earlier_release(self.plan):
+                note(remark)
 
         self.team.by_leader(claim)
         require_shared(self.plan.folder.path, self.team)
@@ -117,10 +123,13 @@ class Runner:
         with team.together():
             problem = plan.problem
         if self._is_fresh("solve"):
-            published = plan.policies()
-            if not self._repair:
-                stores.require_sound(published, team, plan.command("solve", "--repair"))
-            if not (self._repair and stores.faults(published, published.parts, team)):
+            with team.together():
+                published, foreign = plan.policies(), plan.has_foreign_policies()
+            repair = self._repair and not foreign
+            if not repair:
+                remedy = plan.command("solve", _REDO if foreign else "--repair")
+                stores.require_sound(published, team, remedy)
+            if not (repair and stores.faults(published, published.parts, team)):
                 self.display.say("solve: up to date")
                 return
             team.by_leader(lambda: plan.folder.reopen("solve", plan.fingerprint("solve")))
@@ -140,9 +149,10 @@ class Runner:
         if self._is_fresh(stage):
             self.display.say(f"{stage}: up to date")
         else:
+            arrays = self._usable(policies, stage) if policies else None
             self.start()
             engine = FolderEngine(self.team, plan, stage, self.display)
-            findings = study.run(plan.settings(stage), policies, engine)
+            findings = study.run(plan.settings(stage), arrays, engine)
             contents = {
                 f"tables/{name}.csv": to_csv(table) for name, table in findings.tables.items()
             }
@@ -159,6 +169,16 @@ class Runner:
             if failure := record.get("failure"):
                 raise HpcmodelsError(failure)
 
+    def _usable(self, policies: Store, stage: str) -> Arrays:
+        with self.team.together():
+            if (arrays := self.plan.arrays(policies)) is None:
+                raise InputError(
+                    f"{stage} cannot use the solution in {self.plan.folder.path}, which an earlier "
+                    "release stored in another form. Solve again in a new folder with --out, or in "
+                    f"this one with: {self.plan.command(stage, _REDO)}"
+                )
+        return arrays
+
     def _report(self) -> None:
         plan = self.plan
         for stage in stages_of(plan.model)[:-1]:
@@ -170,7 +190,8 @@ class Runner:
         policies = self.policies if self._is_fresh("solve") else None
         self._clock = Clock()
         with self.team.together():
-            contents = build_report(plan, policies) if self.team.leads else {}
+            arrays = plan.arrays(policies) if policies else None
+            contents = build_report(plan, arrays) if self.team.leads else {}
         self._publish("report", contents)
 
     def start(self) -> None:
@@ -201,6 +222,7 @@ class Runner:
                 files.write_bytes(workspace / name, content() if callable(content) else content)
             record = {
                 "fingerprint": plan.fingerprint(stage),
+                "code": plan.code(stage),
                 "files": {name: checksum(workspace / name) for name in contents},
                 "stores": list(store_names),
                 **notes,
@@ -211,7 +233,8 @@ class Runner:
             stale = plan.stale_stages()
             if others := [name for name in stale if name not in (stage, "report")]:
                 self.display.say(
-                    f"set aside in superseded/, as made with other settings: {', '.join(others)}"
+                    "set aside in superseded/, as made with other settings or code: "
+                    + ", ".join(others)
                 )
             plan.folder.publish(stage, record, [*stale, "report"])
             for name in plan.stale_stages():  # those that this stage's findings have made stale

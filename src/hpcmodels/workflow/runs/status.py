@@ -7,12 +7,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from hpcmodels.errors import HpcmodelsError
+from hpcmodels.errors import HpcmodelsError, InputError, note
 from hpcmodels.io.locks import is_locked
 from hpcmodels.parallel.team import Team
 from hpcmodels.workflow.arrays import pieces
 from hpcmodels.workflow.jobs.job import stages_of
 from hpcmodels.workflow.runs.plan import Plan
+from hpcmodels.workflow.runs.remarks import on_earlier_release, why_stale
 from hpcmodels.workflow.slurm import submitted
 from hpcmodels.workflow.slurm.chain import step_names
 from hpcmodels.workflow.slurm.scheduler import Queued
@@ -26,12 +27,16 @@ def _finished(plan: Plan, stage: str) -> tuple[str, str] | None:
     if not (record and plan.is_fresh(stage)):
         return None
     if stage == "solve":
-        store = plan.policies()
+        try:
+            store = plan.policies()
+        except InputError as error:
+            return "damaged", str(error)
         for fault in filter(None, map(store.fault, store.parts)):
-            return "damaged", f"{fault}; mend it with --repair"
+            return "damaged", fault + "; mend it with --repair" * (not plan.has_foreign_policies())
     if record.get("failure"):
         return "failed", record["failure"]
-    return "done", f"in {record['cost']['seconds']:.1f} s"
+    by = ", by an earlier release" if plan.kept(stage) else ""
+    return "done", f"in {record['cost']['seconds']:.1f} s{by}"
 
 
 def _progress(plan: Plan, stage: str) -> str:
@@ -90,7 +95,7 @@ def _unfinished(plan: Plan, stage: str, queue: Sequence[Queued]) -> tuple[str, .
         return "interrupted", progress, lacking
     record = plan.folder.record(stage)
     if record and record["fingerprint"] != plan.fingerprint(stage):
-        return "stale", "made with other settings"
+        return "stale", why_stale(plan, stage)
     if logs is not None:
         return "missing", "its SLURM job was cancelled before it started"
     return "missing", "" if stage in (*plan.sequence(), "report") else "not among the job's stages"
@@ -98,6 +103,8 @@ def _unfinished(plan: Plan, stage: str, queue: Sequence[Queued]) -> tuple[str, .
 
 def status_of(plan: Plan) -> pd.DataFrame:
     plan.folder.check(plan.model.name)
+    for remark in on_earlier_release(plan):
+        note(remark)
     # The queue is read first: a job that ends in between has left its results by then.
     try:
         queue, trouble = queue_of(plan), ""

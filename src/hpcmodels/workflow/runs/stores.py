@@ -28,7 +28,7 @@ def require_sound(store: Store, team: Team, remedy: str) -> None:
     with team.together():
         if found:
             raise InputError(
-                f"{store.path} is damaged: {listed(list(found.values()))}. Redo just what is "
+                f"{store.path} is damaged: {listed(list(found.values()))}. Redo what is "
                 f"damaged with: {remedy}"
             )
 

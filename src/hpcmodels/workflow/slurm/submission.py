@@ -117,7 +117,8 @@ def submit(
             plan.describe()
         submitted.save(plan, {})  # the earlier record would vouch for scripts that we now replace
         # The jobs read this copy, so the user's file may change while they wait.
-        files.write_bytes(folder.path / submitted.JOB, tomli_w.dumps(plan.job.document).encode())
+        document = {"keep_earlier": plan.job.keeps_earlier} | plan.job.document
+        files.write_bytes(folder.path / submitted.JOB, tomli_w.dumps(document).encode())
         for name, script in scripts.items():
             files.write_bytes(submitted.script(folder, name), os.fsencode(script))
         with files.writing(folder.path / submitted.LOGS):

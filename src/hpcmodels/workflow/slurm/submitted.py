@@ -6,10 +6,10 @@ from typing import Any
 
 from hpcmodels.io import files
 from hpcmodels.workflow.arrays.division import Division
-from hpcmodels.workflow.runs.folder import RunFolder
+from hpcmodels.workflow.runs.folder import SUBMITTED_JOB, RunFolder
 from hpcmodels.workflow.runs.plan import Plan
 
-JOB = "slurm/job.toml"
+JOB = SUBMITTED_JOB
 LOGS = "slurm/logs"
 _RECORD = "slurm/submitted.json"
 
