@@ -153,27 +153,70 @@ def _one_at(context: Any, table: Any, indices: Any, shift: Any) -> Any:
     return Lanes(types.float64)(table, indices, types.intp), generate
 
 
+def _dealt(context: Any, builder: Any, signature: Any, runs: list[Any]) -> Any:
+    """From each lane's run of a table to a tuple: all their first entries, their second, ..."""
+    length = runs[0].type.count
+    while len(runs) > 2:
+        order = list(range(2 * runs[0].type.count))
+        runs = [shuffle(builder, runs[k], runs[k + 1], order) for k in range(0, len(runs), 2)]
+    low, high = runs
+    entries = [
+        shuffle(builder, low, high, list(range(k, length * WIDTH, length))) for k in range(length)
+    ]
+    wide = [_widen(context, builder, entry, signature.args[0].dtype) for entry in entries]
+    return context.make_tuple(builder, signature.return_type, wide)
+
+
 def _pair_at(context: Any, table: Any, indices: Any, shift: Any) -> Any:
     """`one_at` for `shift` and for `shift + 1`, with one load for each lane."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pair = ir.VectorType(context.get_value_type(table.dtype), 2)
         places = _shifted(context, builder, signature, arguments)
-        parts = [builder.load(_as(builder, place, pair), align=4) for place in places]
-        while len(parts) > 2:
-            order = list(range(2 * parts[0].type.count))
-            parts = [
-                shuffle(builder, parts[k], parts[k + 1], order) for k in range(0, len(parts), 2)
-            ]
-        low, high = parts
-        sides = [shuffle(builder, low, high, list(range(k, 2 * WIDTH, 2))) for k in (0, 1)]
-        wide = [_widen(context, builder, side, table.dtype) for side in sides]
-        return context.make_tuple(builder, signature.return_type, wide)
+        runs = [builder.load(_as(builder, place, pair), align=4) for place in places]
+        return _dealt(context, builder, signature, runs)
 
     return types.UniTuple(Lanes(types.float64), 2)(table, indices, types.intp), generate
+
+
+def _four_at(context: Any, table: Any, indices: Any, steps: Any, weights: Any) -> Any:
+    """Four neighbouring entries for each lane, interpolated along other axes of the table.
+
+    An axis has a step through the table, and each lane's weight on the far end of that step. The
+    work is done on whole runs, in the table's own precision, before they are dealt into lanes.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        number = context.get_value_type(table.dtype)
+        run, data = ir.VectorType(number, 4), _data(context, builder, signature, arguments)
+        axes = [
+            (
+                builder.extract_value(arguments[2], axis),
+                builder.fptrunc(
+                    builder.extract_value(arguments[3], axis), ir.VectorType(number, WIDTH)
+                ),
+            )
+            for axis in range(len(steps))
+        ]
+
+        def blended(place: Any, lane: int, axes: list[tuple[Any, Any]]) -> Any:
+            if not axes:
+                return builder.load(_as(builder, place, run), align=4)
+            (step, weight), *rest = axes
+            near, far = (blended(p, lane, rest) for p in (place, builder.gep(place, [step])))
+            share = shuffle(builder, weight, weight, [lane] * 4)
+            gain = builder.fmul(share, builder.fsub(far, near), flags=("contract",))
+            return builder.fadd(near, gain, flags=("contract",))
+
+        places = _places(builder, data, arguments[1])
+        runs = [blended(place, lane, axes) for lane, place in enumerate(places)]
+        return _dealt(context, builder, signature, runs)
+
+    return types.UniTuple(Lanes(types.float64), 4)(table, indices, steps, weights), generate
 
 
 span = cast(Callable[[int], int], intrinsic(lambda context, start: (_Span()(types.int64), _first)))
 unsigned: Any = intrinsic(_unsigned)
 one_at: Any = intrinsic(_one_at)
 pair_at: Any = intrinsic(_pair_at)
+four_at: Any = intrinsic(_four_at)

@@ -8,7 +8,7 @@ import math
 from typing import Any
 
 from numba import types
-from numba.extending import intrinsic
+from numba.extending import intrinsic, overload
 
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.compiled.jit import inline
@@ -69,6 +69,16 @@ def log(x: float) -> float:
 def power(x: float, exponent: float) -> float:
     """x^exponent for x > 0."""
     return exp(exponent * log(x))
+
+
+def raised(x: Any, exponent: float) -> Any:
+    """x^exponent for a model's equations: numpy's own in Python, and `power` in a kernel."""
+    return x**exponent
+
+
+@overload(raised, jit_options={"forceinline": True})
+def _raised(x, exponent):  # type: ignore[no-untyped-def]
+    return lambda x, exponent: power(x, exponent)
 
 
 @inline

@@ -90,15 +90,17 @@ def pooled_quantile(counts: Array, edges: Array, shifts: Array, share: float) ->
 
     Observations count as spread evenly within a bin.
     """
-    below = np.concatenate([np.zeros((len(counts), 1)), np.cumsum(counts, axis=1)], axis=1)
+    below = np.zeros((len(counts), len(edges)))
+    np.cumsum(counts, axis=1, out=below[:, 1:])
     target = share * below[:, -1].sum()
     if not (target > 0 and np.isfinite(shifts).all()):
         return float("nan")
-    low, high = edges[0] - shifts.max(), edges[-1] - shifts.min()
+    groups, low, high = np.arange(len(counts)), edges[0] - shifts.max(), edges[-1] - shifts.min()
     for _ in range(45):
         middle = (low + high) / 2
-        reached = sum(
-            np.interp(middle + s, edges, row) for s, row in zip(shifts, below, strict=True)
-        )
+        x = np.clip(middle + shifts, edges[0], edges[-1])
+        i = np.minimum(np.searchsorted(edges, x, "right") - 1, len(edges) - 2)
+        slope = (below[groups, i + 1] - below[groups, i]) / (edges[i + 1] - edges[i])
+        reached = np.cumsum(slope * (x - edges[i]) + below[groups, i])[-1]
         low, high = (middle, high) if reached < target else (low, middle)
     return float((low + high) / 2)

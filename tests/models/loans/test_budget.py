@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from hpcmodels.models.loans.budget import margin_at, means_of, settle
+from hpcmodels.models.loans.budget import margin_at, holdings_of, settle
 from hpcmodels.models.loans.contracts import Contract, built_in_contracts
 from hpcmodels.models.loans.schedules import make_budget, retiree_cash
 from hpcmodels.models.loans.settings import Parameters, Policy
@@ -70,7 +70,7 @@ def budget_of(contract, fiscal="statutory", regime=1, year=1, **policy):
 
 
 def settled(budget, earnings, wealth=0.0, debt=50_000.0):
-    outcome = settle(earnings / UNIT, means_of(wealth / UNIT, debt / UNIT, budget), budget)
+    outcome = settle(earnings / UNIT, holdings_of(wealth / UNIT, debt / UNIT, budget), budget)
     return UNIT * np.array(outcome[:3])
 
 
@@ -103,9 +103,9 @@ def test_cash_and_payments_follow_the_written_rules(name, fiscal, regime):
 @pytest.mark.parametrize("name", built_in_contracts())
 def test_the_budget_is_linear_up_to_the_end_of_its_margin(name):
     for _, budget, earnings, wealth, debt in random_cases(name, "statutory", 0):
-        means = means_of(wealth / UNIT, debt / UNIT, budget)
-        income = earnings / UNIT + means.capital_income
-        margin = margin_at(income, means, budget)
+        holdings = holdings_of(wealth / UNIT, debt / UNIT, budget)
+        income = earnings / UNIT + holdings.capital_income
+        margin = margin_at(income, holdings, budget)
         step = 0.999 * min(margin.end - income, 5) * UNIT
         change = settled(budget, earnings + step, wealth, debt) - settled(
             budget, earnings, wealth, debt
@@ -130,7 +130,7 @@ def test_a_formula_is_due_where_it_is_positive_and_its_kink_is_found():
     budget = budget_of(Contract(formula=formula), year=10)
     assert settled(budget, 50_000)[2] == pytest.approx(-9000 + 5000 + 5000 + 1000 + 1000)
     assert settled(budget, 30_000)[2] == 0
-    kink = margin_at(30_000 / UNIT, means_of(0.0, 50_000 / UNIT, budget), budget).end
+    kink = margin_at(30_000 / UNIT, holdings_of(0.0, 50_000 / UNIT, budget), budget).end
     assert UNIT * kink == pytest.approx(max(np.roots([2e-6, 0.1, -7000])))
 
 

@@ -28,7 +28,7 @@ SEGMENT = np.dtype(
             ("due_level", "due_slope", "due_curve", "due_share"),  # the share is of the balance
             ("top", "fiscal_top"),  # where any rule next changes; where tax or benefit does
             ("notch",),  # the sign of the jump in what is due, at the top
-            ("aided_level", "aided_slope", "aided_hours"),  # upper bounds; hours is slope^φ
+            ("aided_level", "aided_slope", "aided_hours"),  # upper bounds, and `hours_ratio`
             ("unaided_level", "unaided_slope", "unaided_hours"),
         )
         for name in group
@@ -54,7 +54,7 @@ class Budget(NamedTuple):
     cap_at_cash: bool
 
 
-class Means(NamedTuple):
+class Holdings(NamedTuple):
     """What wealth and debt imply for the year, whatever hours are worked."""
 
     principal: float  # wealth that is not income
@@ -82,11 +82,11 @@ class Margin(NamedTuple):
 
 
 @inline
-def means_of(wealth: float, debt: float, budget: Budget) -> Means:
+def holdings_of(wealth: float, debt: float, budget: Budget) -> Holdings:
     capital_income = budget.assessed_return * max(wealth, 0.0)
     running = debt > budget.lowest_debt
     cap = budget.cap_share * max(debt, 0.0) if budget.cap_share < math.inf else math.inf
-    return Means(
+    return Holdings(
         wealth - capital_income,
         capital_income,
         where(wealth < budget.asset_test, 1.0, 0.0),
@@ -98,7 +98,7 @@ def means_of(wealth: float, debt: float, budget: Budget) -> Means:
 
 @inline
 def _before_payment(
-    income: float, segment: int, means: Means, budget: Budget
+    income: float, segment: int, holdings: Holdings, budget: Budget
 ) -> tuple[float, float]:
     """Cash before the loan payment, and its slope."""
     rules = at(budget.segments, segment)
@@ -108,16 +108,16 @@ def _before_payment(
         slope = budget.smooth_exponent * net / income
     benefit = rules.benefit_level + rules.benefit_slope * income
     return (
-        means.principal + net + means.eligible * benefit,
-        slope + means.eligible * rules.benefit_slope,
+        holdings.principal + net + holdings.eligible * benefit,
+        slope + holdings.eligible * rules.benefit_slope,
     )
 
 
 @inline
-def _due(income: float, segment: int, means: Means, budget: Budget) -> float:
+def _due(income: float, segment: int, holdings: Holdings, budget: Budget) -> float:
     rules = at(budget.segments, segment)
     rate = rules.due_slope + rules.due_curve * income
-    due: float = rules.due_level + rate * income + rules.due_share * means.debt
+    due: float = rules.due_level + rate * income + rules.due_share * holdings.debt
     return due
 
 
@@ -131,15 +131,15 @@ def _next_zero(height: float, slope: float, curve: float, room: float) -> float:
 
 
 @inline
-def settle(earnings: float, means: Means, budget: Budget) -> Outcome:
-    income = earnings + means.capital_income
+def settle(earnings: float, holdings: Holdings, budget: Budget) -> Outcome:
+    income = earnings + holdings.capital_income
     segment = cell_of(budget.incomes, income)
-    before, _ = _before_payment(income, segment, means, budget)
-    payment = min(max(_due(income, segment, means, budget), 0.0), means.cap)
+    before, _ = _before_payment(income, segment, holdings, budget)
+    payment = min(max(_due(income, segment, holdings, budget), 0.0), holdings.cap)
     if budget.cap_at_cash:
         payment = min(payment, max(before, 0.0))
     cash = max(before - payment, CASH_FLOOR)
-    return Outcome(cash, max(means.owed - payment, budget.lowest_debt), payment, segment)
+    return Outcome(cash, max(holdings.owed - payment, budget.lowest_debt), payment, segment)
 
 
 @inline
@@ -155,26 +155,28 @@ def _lower(
 
 
 @inline
-def margin_at(income: float, means: Means, budget: Budget) -> Margin:
+def margin_at(income: float, holdings: Holdings, budget: Budget) -> Margin:
     """The slopes of `settle`, step by step."""
     segment = cell_of(budget.incomes, income)
     rules = at(budget.segments, segment)
-    before, gain = _before_payment(income, segment, means, budget)
-    paying = means.cap > 0
+    before, gain = _before_payment(income, segment, holdings, budget)
+    paying = holdings.cap > 0
     top = where(paying, rules.top, rules.fiscal_top)
     room = whole = top - income
     payment = rate = repaid = notch = 0.0
     if any_lane(paying):
-        due = _due(income, segment, means, budget)
+        due = _due(income, segment, holdings, budget)
         rate = rules.due_slope + 2 * rules.due_curve * income
         turning = (due < 0) | (rate < 0) | (rules.due_curve != 0)
         if any_lane(turning):
             room = where(turning, _next_zero(due, rate, rules.due_curve, room), room)
-        payment, rate, room = _lower(max(due, 0.0), where(due < 0, 0.0, rate), means.cap, 0.0, room)
+        payment, rate, room = _lower(
+            max(due, 0.0), where(due < 0, 0.0, rate), holdings.cap, 0.0, room
+        )
         if budget.cap_at_cash:
             least, least_slope, room = _lower(-before, -gain, 0.0, 0.0, room)
             payment, rate, room = _lower(payment, rate, -least, -least_slope, room)
-        _, repaid, room = _lower(payment, rate, means.owed - budget.lowest_debt, 0.0, room)
+        _, repaid, room = _lower(payment, rate, holdings.owed - budget.lowest_debt, 0.0, room)
         payment, rate, repaid, notch, room = where(
             paying, (payment, rate, repaid, rules.notch, room), (0.0, 0.0, 0.0, 0.0, whole)
         )

@@ -69,4 +69,5 @@ def tabulated(keys: Sequence[float], values: Sequence[float], wanted: range) -> 
     return np.array([table[key] for key in wanted])
 
 
-WAGE, COST, NOISE = range(3)  # the streams of each year's draws
+# The streams of draws: those of each year, those made at 22 only, and those of probes.
+WAGE, COST, NOISE, COHORT, DEATH, DEBT, NO_WEALTH, WEALTH, PICK, SHIFT, CULL, SPLIT = range(12)

@@ -11,14 +11,25 @@ from hpcmodels.models.loans import calibration as given
 from hpcmodels.models.loans.budget import Budget
 from hpcmodels.models.loans.calibration import ALL_AGES, RETIRED_AGES, UNIT, WORKING_AGES
 from hpcmodels.models.loans.contracts import Contract
+from hpcmodels.models.loans.grids import debt_grid, hours_grid
+from hpcmodels.models.loans.preferences import (
+    Distaste,
+    Patience,
+    check_forms,
+    distaste_of,
+    disutility_at_slope,
+    marginal_disutility,
+)
 from hpcmodels.models.loans.schedules import debt_interest, lowest_debt, make_budget
 from hpcmodels.models.loans.settings import Settings
+from hpcmodels.models.loans.transitions import mean_log_wage, next_wealth, return_on, returns_of
+from hpcmodels.solve.cubics import stencils
 from hpcmodels.solve.grids import Axis, make_axis, power_grid, two_sided_grid
-from hpcmodels.solve.saving.recursive_envelope import Aggregator
 
 REGIMES = (2004, 2005)  # the rules before and after the reform
 TYPES = {"nonborrower": False, "borrower": True}
 MOST_WEALTH = 100.0
+PROHIBITIVE = 1e12  # a cost that nobody can pay, and yet a number to compute with
 
 
 class Year(NamedTuple):
@@ -28,11 +39,11 @@ class Year(NamedTuple):
     debt: Axis  # next year's
     resources: Axis
     hours: Axis
+    cubic: Array | None  # its stencils, unless values are linear in hours
     stops: Array  # the hours grid, and then the most hours allowed
     effort: Array  # the money cost of effort at each stop
     marginal_effort: Array
-    effort_scale: float  # n 10^κ
-    frisch: float
+    distaste: Distaste
     limit: float  # on saving
     low_cost: float  # of changing hours, in money: n f
     high_cost: float
@@ -47,6 +58,8 @@ class Economy:
         self.types = {"borrower": True} if only else TYPES
         self.parameters = p = settings.parameters
         self.grid = grid = settings.grid
+        self.returns = returns_of(p)
+        check_forms(p)
 
         death, scale = given.fitted_death_probability(), given.fitted_household_scale()
         if table := settings.population.demographics:
@@ -60,37 +73,32 @@ class Economy:
         spread = max(math.hypot(p.sd_initial, p.sd_persistent), 0.01)
         self.productivity = two_sided_grid(0, 4 * spread, grid.productivity, 0.7)
         self.productivity_axis = make_axis(np.exp(self.productivity))
-        self.hours = make_axis(two_sided_grid(1, 1, grid.hours, 0.5))
+        self.hours = make_axis(hours_grid(grid, p, spread))
+        self.productivity_cubic, self.hours_cubic = (
+            stencils(axis.nodes) if grid.smooth_hours else None
+            for axis in (self.productivity_axis, self.hours)
+        )
 
         self.year = functools.cache(self._year)
         self._resource_axis = functools.cache(lambda age: make_axis(self.resources(age)))
         self._debt_axis = functools.cache(lambda *nodes: make_axis(np.array(nodes)))
 
     def log_wage(self, age: int, borrower: bool) -> float:
-        """In units, before shocks."""
+        return mean_log_wage(age, borrower, self.parameters)
+
+    def patience(self, age: int) -> Patience:
         p = self.parameters
-        premium = p.borrower_level + p.borrower_age * age if borrower else 0.0
-        return (
-            p.wage_level + p.wage_age * age + p.wage_age_squared * age**2 + premium - math.log(UNIT)
+        return Patience(
+            p.discount, p.risk_aversion, p.sigma, self.household[age], self.survival[age]
         )
-
-    @property
-    def borrowing_return(self) -> float:
-        return self.parameters.gross_return + self.parameters.borrowing_wedge
-
-    def aggregator(self, age: int) -> Aggregator:
-        """V^(1-σ) = (1 - β) n^σ c^(1-σ) + β s^((1-σ)/(1-γ)) W^(1-σ), where c = n u."""
-        p, alive = self.parameters, self.survival[age]
-        future = p.discount * alive ** ((1 - p.sigma) / (1 - p.risk_aversion)) if alive else 0.0
-        return Aggregator((1 - p.discount) * self.household[age] ** p.sigma, future, p.sigma)
 
     def wealth(self, age: int) -> Array:
         if age in WORKING_AGES:
-            low = given.borrowing_limit(age) * self.borrowing_return
+            low = given.borrowing_limit(age) * self.returns.borrowing
             return power_grid(low, MOST_WEALTH, self.grid.wealth, 0.2)
         last = WORKING_AGES[-1]
         left = (RETIRED_AGES[-1] - age) / (RETIRED_AGES[-1] - last)
-        low = left * given.borrowing_limit(last) * self.borrowing_return
+        low = left * given.borrowing_limit(last) * self.returns.borrowing
         return power_grid(low, MOST_WEALTH, self.grid.retired_wealth, 0.2)
 
     def debt(self, age: int, regime: int, borrower: bool = True) -> Array:
@@ -98,9 +106,7 @@ class Economy:
             return np.zeros(1)
         contract = self.contracts[regime]
         growth = debt_interest(contract, self.parameters) ** (age - WORKING_AGES[0])
-        return power_grid(
-            lowest_debt(contract), growth * given.MOST_DEBT / UNIT, self.grid.debt, 0.35
-        )
+        return debt_grid(self.grid, lowest_debt(contract), growth * given.MOST_DEBT / UNIT)
 
     def resources(self, age: int) -> Array:
         """From the borrowing limit to 128 above it, even in (1 + 2 x)^(-1/2).
@@ -113,19 +119,18 @@ class Economy:
     def saving_knots(self, age: int) -> tuple[Array, Array]:
         """The savings at which next year's value has a kink, and the wealth that each brings."""
         limit, wealth = given.borrowing_limit(age + 1), self.wealth(age + 1)
-        saving = wealth / np.where(wealth < 0, self.borrowing_return, self.parameters.gross_return)
+        saving = wealth / return_on(wealth, self.returns)
         knots = np.union1d([limit, 0.0], saving[(saving > limit + 1e-13) & (abs(saving) > 1e-13)])
-        return knots, knots * np.where(
-            knots < 0, self.borrowing_return, self.parameters.gross_return
-        )
+        return knots, next_wealth(knots, self.returns)
 
     def _year(self, age: int, regime: int, borrower: bool) -> Year:
         p, household = self.parameters, self.household[age]
         contract = self.contracts[regime] if borrower else Contract()
         stops = np.append(self.hours.nodes, given.MOST_HOURS)
-        effort_scale = household * 10**p.log10_disutility
+        distaste = distaste_of(p, household)
         with np.errstate(over="ignore"):
-            marginal_effort = np.minimum(effort_scale * stops ** (1 / p.frisch), 1e200)
+            marginal_effort = np.minimum(marginal_disutility(stops, distaste), 1e200)
+            effort = np.minimum(disutility_at_slope(stops, marginal_effort, distaste), 1e201)
         friction = 0.0 if age == WORKING_AGES[0] else household
         return Year(
             budget=make_budget(
@@ -134,12 +139,12 @@ class Economy:
             debt=self._debt_axis(*self.debt(age + 1, regime, borrower)),
             resources=self._resource_axis(age),
             hours=self.hours,
+            cubic=self.hours_cubic,
             stops=stops,
-            effort=marginal_effort * stops / (1 + 1 / p.frisch),
+            effort=effort,
             marginal_effort=marginal_effort,
-            effort_scale=effort_scale,
-            frisch=p.frisch,
+            distaste=distaste,
             limit=given.borrowing_limit(age + 1),
             low_cost=friction * p.low_cost,
-            high_cost=friction * p.high_cost,
+            high_cost=friction * min(p.high_cost, PROHIBITIVE),
         )

@@ -4,13 +4,14 @@ from hpcmodels.models.loans.economy import Economy
 from hpcmodels.models.loans.figures import chapters, contract_figures, estimate_tables
 from hpcmodels.models.loans.settings import Settings
 from hpcmodels.models.loans.solver import backward
-from hpcmodels.models.loans.studies import comparison, optimal, stages
+from hpcmodels.models.loans.studies import comparison, optimal, stages, verification
 from hpcmodels.protocol.model import Model, Reads, Study
 from hpcmodels.smm.stages.estimable import with_estimation
 
 _SIMULATION = (
     "simulation.people",
     "simulation.seed",
+    "simulation.variance_reduction",
     "parameters.hours_noise",
     "population.cohorts",
 )
@@ -41,7 +42,9 @@ _MODEL = Model(
         "simulate": Study(
             stages.simulate, (*_SIMULATION, "simulation.panel", "estimation.targets"), "moments"
         ),
-        "verify": Study(stages.verify, (*_SIMULATION, "verify"), "accuracy"),
+        "verify": Study(
+            verification.verify, (*_SIMULATION, "verify", "estimation.targets"), "accuracy"
+        ),
         "compare": Study(
             comparison.compare,
             (*_WELFARE, "compare.contracts", "contracts"),
@@ -65,5 +68,6 @@ _MODEL = Model(
     ],
     warm_up=stages.warm_up,
     resumes_former=("solve", "compare"),
+    former_defaults={"grid.smooth_hours": False, "simulation.variance_reduction": False},
 )
 MODEL = with_estimation(_MODEL, stages.measure, _SIMULATION)

@@ -10,6 +10,7 @@ from hpcmodels.compiled.arrays import Array
 from hpcmodels.models.loans.budget import SEGMENT, Budget
 from hpcmodels.models.loans.calibration import PRICES_2004, UNIT
 from hpcmodels.models.loans.contracts import Contract, annuity_share
+from hpcmodels.models.loans.preferences import hours_ratio
 from hpcmodels.models.loans.settings import Parameters, Policy
 from hpcmodels.solve.grids import make_axis
 
@@ -114,7 +115,7 @@ def make_budget(
     jump = np.diff(table["due_level"]) + np.diff(table["due_slope"]) * tops[:-1]
     jump += np.diff(table["due_curve"]) * tops[:-1] ** 2
     table["notch"][:-1] = np.sign(np.round(jump + np.diff(table["due_share"]), 12))
-    _add_upper_bounds(table, benefit.starts[-1], parameters.frisch)
+    _add_upper_bounds(table, benefit.starts[-1], parameters)
 
     statutory = policy.fiscal == "statutory"
     cap_share = interest if contract.cap_at_balance else math.inf
@@ -136,7 +137,7 @@ def make_budget(
     )
 
 
-def _add_upper_bounds(table: Array, benefit_end: float, frisch: float) -> None:
+def _add_upper_bounds(table: Array, benefit_end: float, parameters: Parameters) -> None:
     """Give each segment two lines whose maximum is nowhere below income after tax and benefit.
 
     That income is concave up to the end of the benefit, and concave again beyond it. So any
@@ -150,7 +151,7 @@ def _add_upper_bounds(table: Array, benefit_end: float, frisch: float) -> None:
     table["aided_slope"] = np.maximum(aided["net_slope"] + aided["benefit_slope"], 0)
     table["unaided_level"], table["unaided_slope"] = unaided["net_level"], unaided["net_slope"]
     for side in ("aided", "unaided"):
-        table[f"{side}_hours"] = table[f"{side}_slope"] ** frisch
+        table[f"{side}_hours"] = hours_ratio(table[f"{side}_slope"], parameters)
 
 
 def retiree_cash(wealth: Array, policy: Policy, parameters: Parameters) -> Array:

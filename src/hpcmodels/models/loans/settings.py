@@ -2,9 +2,9 @@
 
 import math
 from collections import Counter
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, get_args
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_serializer, field_validator, model_validator
 
 from hpcmodels.models.loans import calibration
 from hpcmodels.models.loans.contracts import Contract, built_in_contracts
@@ -15,7 +15,16 @@ from hpcmodels.protocol.settings import Section, TableFile, suggestion
 from hpcmodels.smm.stages.settings import EstimableSettings
 
 MOST_POINTS = 50_000_000  # in one age's largest array
-GridName = Literal["wealth", "debt", "productivity", "hours", "resources"]
+GridName = Literal[
+    "hours",
+    "productivity",
+    "debt",
+    "wealth",
+    "resources",
+    "retired_wealth",
+    "persistent_nodes",
+    "transitory_nodes",
+]
 
 
 def _setting(default: Any, low: float, high: float, description: str) -> Any:
@@ -37,13 +46,22 @@ class Parameters(Section):
     discount: float = _setting(0.937303, 0.4, 0.99999, "yearly discount factor")
     low_cost: float = _setting(0.00944206, 0, 0.2, "of changing hours, in units of $40,000")
     log10_disutility: float = _setting(0.426075, -5, 3, "scale of the disutility of hours")
-    high_cost: float = _setting(0.0797732, 0, 1, "of changing hours; at least low_cost")
+    high_cost: float = _setting(0.0797732, 0, 1, "of changing hours; at least low_cost, or inf")
     hours_noise: float = _setting(0.0341528, 0, 0.5, "standard deviation of measurement error")
     risk_aversion: float = _setting(2.23, 0.1, 20, "relative risk aversion; not 1")
     inverse_eis: float | None = _setting(None, 0.1, 20, "equal to risk_aversion if left out")
     gross_return: float = _setting(1.0184, 0.9, 1.2, "on savings")
     borrowing_wedge: float = _setting(0.146, 0, 1, "added to the return when borrowing")
     debt_interest: float = _setting(1.0, 0.9, 1.2, "gross, unless the contract has its own")
+
+    @field_validator("high_cost", mode="wrap")
+    @classmethod
+    def _may_be_prohibitive(cls, value: Any, validate: Any) -> Any:
+        return math.inf if value in (math.inf, "inf") else validate(value)
+
+    @field_serializer("high_cost", when_used="json")
+    def _spell_infinity(self, value: float) -> float | str:
+        return "inf" if value == math.inf else value  # JSON has no such number
 
     @property
     def sigma(self) -> float:
@@ -73,9 +91,12 @@ class Grid(Section):
     debt: int = _setting(11, 2, 500, "points for the loan balance")
     productivity: int = _setting(21, 3, 500, "points for persistent productivity")
     hours: int = _setting(25, 3, 500, "points for last year's hours")
-    resources: int = _setting(64, 8, 2000, "points for cash net of effort, in the saving stage")
+    resources: int = _setting(64, 8, 2000, "points for cash net of effort, in the saving step")
     persistent_nodes: int = _setting(9, 1, 50, "Gauss-Hermite nodes")
     transitory_nodes: int = _setting(7, 1, 50, "Gauss-Hermite nodes")
+    smooth_hours: bool = Field(
+        True, description="cubic values on nodes placed for accuracy; false: as in the paper"
+    )
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
@@ -147,11 +168,16 @@ class Population(Section):
 
 class Simulation(shared.Simulation):
     people: int = _setting(1_600_000, 10, 1_000_000_000, "10% non-borrowers, then 90% borrowers")
+    variance_reduction: bool = Field(
+        True, description="the same moments with far less noise; false: a plain simulation"
+    )
 
 
 class Verify(Section):
     states: int = _setting(1000, 10, 100_000, "simulated states to search exhaustively")
-    finer: list[GridName] = Field(["hours"], description="grids to double, one at a time")
+    finer: list[GridName] = Field(
+        list(get_args(GridName)), description="grids to double, one at a time"
+    )
 
 
 class Compare(Section):

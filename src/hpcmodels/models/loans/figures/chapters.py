@@ -10,8 +10,8 @@ from hpcmodels.compiled.arrays import Array
 from hpcmodels.io.stores.layout import Arrays
 from hpcmodels.models.loans.calibration import UNIT
 from hpcmodels.models.loans.economy import Economy
+from hpcmodels.models.loans.moments.definitions import BINS_AFTER, BINS_BEFORE, VARIANCE_AGES
 from hpcmodels.models.loans.moments.tally import BIN_WIDTH, THRESHOLDS
-from hpcmodels.models.loans.moments.targets import BINS_AFTER, BINS_BEFORE, VARIANCE_AGES
 from hpcmodels.models.loans.settings import Settings
 from hpcmodels.models.loans.solver.choice import Choices, Chooser, States, empty_choices
 from hpcmodels.protocol.engine import Tables

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hpcmodels.compiled.arrays import Array
-from hpcmodels.models.loans.budget import means_of, settle
+from hpcmodels.models.loans.budget import holdings_of, settle
 from hpcmodels.models.loans.calibration import UNIT
 from hpcmodels.models.loans.contracts import Contract
 from hpcmodels.models.loans.families import FAMILIES
@@ -47,7 +47,7 @@ def _payments(
 ) -> Array:
     """In thousands of dollars, for someone with no wealth."""
     budget = make_budget(Policy(fiscal="smooth"), settings.parameters, 0, contract, year)
-    means = means_of(0.0, debt / UNIT, budget)
+    means = holdings_of(0.0, debt / UNIT, budget)
     return np.array([settle(y / UNIT, means, budget).payment for y in incomes]) * UNIT / 1000
 
 

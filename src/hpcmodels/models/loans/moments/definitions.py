@@ -1,14 +1,22 @@
-"""From a tally to the 44 moments. A moment with nobody to measure it on is NaN."""
+"""From a tally to the moments. A moment with nobody to measure it on is NaN."""
 
 import numpy as np
 
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.models.loans.calibration import WORKING_AGES
-from hpcmodels.models.loans.moments.tally import BINS_EACH_SIDE, LAGS, Tally, growth_edges
-from hpcmodels.models.loans.moments.targets import BINS_AFTER, BINS_BEFORE, VARIANCE_AGES
+from hpcmodels.models.loans.moments.tally import (
+    BINS_EACH_SIDE,
+    LAGS,
+    Tally,
+    empty_tally,
+    growth_edges,
+)
 from hpcmodels.simulate.statistics import pooled_quantile
 
 _AGES = np.array(WORKING_AGES, dtype=float)
+VARIANCE_AGES = (22, 32, 42, 52, 62)
+BINS_BEFORE = range(22_500, 29_000, 500)
+BINS_AFTER = range(32_500, 39_000, 500)
 MATCHED_BINS = slice(BINS_EACH_SIDE - 5, BINS_EACH_SIDE + 8)
 
 
@@ -48,8 +56,8 @@ def _earnings_moments(tally: Tally) -> dict[str, float]:
 
 def _bunching_by_debt(debts: Array) -> float:
     """A bin that straddles a quartile is shared in proportion."""
-    everyone, below, above = debts.astype(float)
-    passed, size = np.cumsum(everyone) - everyone, np.maximum(everyone, 1)
+    everyone, below, above = debts
+    passed, size = np.cumsum(everyone) - everyone, np.maximum(everyone, 1e-9)
     bottom = np.clip((0.25 * everyone.sum() - passed) / size, 0, 1)
     top = 1 - np.clip((0.75 * everyone.sum() - passed) / size, 0, 1)
     (top_below, top_above), (bottom_below, bottom_above) = (
@@ -84,3 +92,6 @@ def moments(tally: Tally) -> dict[str, float]:
             "bunching_persistence": tally.persistence[1] / tally.persistence[0],
         }
     return {name: float(value) if np.isfinite(value) else np.nan for name, value in result.items()}
+
+
+NAMES = tuple(moments(empty_tally()))

@@ -1,4 +1,4 @@
-"""The 44 moments of a user's person-year panel, through the simulation's own tally.
+"""The moments of a user's person-year panel, through the simulation's own tally.
 
 People are dealt at random into groups, each of which is tallied once. Tallies add up, so the
 bootstrap resamples whole groups, and its cost does not grow with the panel.
@@ -17,6 +17,7 @@ from hpcmodels.errors import InputError, note
 from hpcmodels.io.tables.table import Name, Table
 from hpcmodels.models.loans.calibration import LAST_YEAR, WORKING_AGES
 from hpcmodels.models.loans.moments.definitions import moments
+from hpcmodels.models.loans.moments.samples import samples_at, year_rows
 from hpcmodels.models.loans.moments.tally import (
     Observed,
     Tally,
@@ -125,15 +126,19 @@ def _add(people: People, years: Years, rows: Array, borrower: bool, tally: Tally
     for name, values in years.values.items():
         wide[name][years.period[rows], column] = values[rows]
     known = {name: ~np.isnan(values) for name, values in wide.items()}
-    filled = [np.where(known[name], wide[name], 0.0) for name in Observed._fields[3:]]
+    filled = [
+        np.where(known[name], wide[name], 0.0) for name in ("earnings", "income", "debt", "hours")
+    ]
     cohort, in_population = people.cohort[who], people.in_population[who]
+    probed = np.zeros(len(who), np.bool_)
     alike = all(np.array_equal(known["hours"], mask) for mask in known.values())
     for names, fields in ({("hours",): Tally._fields} if alike else _PARTS).items():
         present, history = np.all([known[name] for name in names], 0), empty_history(len(who))
         out = tally if alike else empty_tally()._replace(**{f: getattr(tally, f) for f in fields})
         for t, age in enumerate(WORKING_AGES):
-            seen = Observed(present[t], cohort, in_population, *(values[t] for values in filled))
-            observe(age, borrower, seen, history, out)
+            year, columns = year_rows(cohort + t), (values[t] for values in filled)
+            seen = Observed(present[t], year, in_population, probed, *columns)
+            observe(age, borrower, seen, samples_at(age), history, out)
 
 
 def _group_tallies(people: People, years: Years, groups: Array) -> Iterator[Array]:

@@ -1,20 +1,21 @@
-"""The counts and sums behind the 44 moments, taken one age at a time with no panel kept.
+"""The counts and sums behind the moments, taken one age at a time with no panel kept.
 
-Everything here is in dollars, and depends only on what a data set could observe.
+Everything here is in dollars, and depends only on what a data set could observe. Simulated
+people and a user's panel go through the same tally, with weights from `samples.py`.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.compiled.jit import at, inline, kernel
+from hpcmodels.compiled.simd import where
 from hpcmodels.compiled.vector_math import bits_of, log
 from hpcmodels.models.loans.calibration import (
-    FIRST_OBSERVED_YEAR,
     PRICES_2004,
-    REFORM_YEAR,
     WORKING_AGES,
 )
 
@@ -30,6 +31,7 @@ LAGS = (1, 5)
 GROWTH_BINS = 2048
 # Debt bins are the leading bits of the float 64 + debt: 256 for each doubling, up to $2 billion.
 DEBT_BINS, _DEBT_SHIFT, _FIRST_DEBT_BIN = 25 * 256, 44, (1023 + 6) << 8
+GRAIN = 2**16  # growth is counted in whole numbers, of which this many make one person
 
 
 class Tally(NamedTuple):
@@ -48,13 +50,17 @@ def empty_tally() -> Tally:
     return Tally(
         earnings=np.zeros((ages, 2, 2, 3)),
         growth=np.zeros((len(LAGS), ages, GROWTH_BINS), np.int64),
-        bunching=np.zeros((2, 2 * BINS_EACH_SIDE), np.int64),
-        debts=np.zeros((3, DEBT_BINS), np.int64),
+        bunching=np.zeros((2, 2 * BINS_EACH_SIDE)),
+        debts=np.zeros((3, DEBT_BINS)),
         hours=np.zeros(2),
-        unchanged=np.zeros(2, np.int64),
+        unchanged=np.zeros(2),
         hours_changes=np.zeros(5),
-        persistence=np.zeros(2, np.int64),
+        persistence=np.zeros(2),
     )
+
+
+def tally_of(statistics: Mapping[str, Array]) -> Tally:
+    return Tally(*(statistics[name] for name in Tally._fields))
 
 
 def growth_edges() -> Array:
@@ -66,8 +72,9 @@ class Observed(NamedTuple):
     """People of one age and type."""
 
     present: Array
-    cohort: Array
+    year: Array  # a row of the table of samples
     in_population: Array
+    probed: Array  # their place near a threshold is counted elsewhere
     earnings: Array
     income: Array
     debt: Array  # at the start of the year
@@ -79,13 +86,13 @@ class History(NamedTuple):
 
     log_earnings: Array  # (age modulo 5, person)
     hours: Array
-    log_hours_change: Array
-    bunched: Array
+    bunched: Array  # just below the old threshold
+    scratch: Array
 
 
 def empty_history(people: int) -> History:
     unseen = np.full((max(LAGS) + 2, people), np.nan)
-    return History(unseen[:-2], unseen[-2], unseen[-1], np.zeros(people, np.bool_))
+    return History(unseen[:-2], unseen[-2], np.zeros(people, np.bool_), unseen[-1])
 
 
 @inline
@@ -94,84 +101,88 @@ def _just_below(income: float, threshold: float) -> bool:
 
 
 @inline
-def _tally_earnings(age: int, borrower: bool, seen: Observed, past: History, out: Tally) -> None:
+def _debt_bin(debt: float) -> int:
+    return int(min((bits_of(64 + debt) >> _DEBT_SHIFT) - _FIRST_DEBT_BIN, DEBT_BINS - 1))
+
+
+@inline
+def count_earnings(
+    age: int, borrower: bool, seen: Observed, samples: Array, past: History, out: Tally
+) -> None:
     t, memory = age - FIRST_AGE, len(past.log_earnings)
+    for i in range(len(seen.present)):
+        counted = seen.present[i] & (seen.earnings[i] >= LEAST_EARNINGS)
+        past.scratch[i] = where(counted, log(seen.earnings[i]), math.nan)
+    now, sums = past.log_earnings[t % memory], out.earnings[t, int(borrower)]
+    earlier = past.log_earnings[(t - LAGS[0]) % memory], past.log_earnings[(t - LAGS[1]) % memory]
     for i in range(len(seen.present)):
         if not seen.in_population[i]:
             continue
-        counted = seen.present[i] and seen.earnings[i] >= LEAST_EARNINGS
-        x = log(seen.earnings[i]) if counted else math.nan
-        if counted and seen.cohort[i] + t >= FIRST_OBSERVED_YEAR:
-            sums = out.earnings[t, int(borrower), int(seen.cohort[i] >= FIRST_OBSERVED_YEAR)]
-            sums[0] += 1
-            sums[1] += x
-            sums[2] += x * x
-            for index, lag in enumerate(LAGS):
-                growth = x - past.log_earnings[(t - lag) % memory, i]
+        x, sample = past.scratch[i], at(samples, seen.year[i])
+        if not math.isnan(x):
+            for cohorts, weight in enumerate((sample.older, sample.younger)):
+                sums[cohorts, 0] += weight
+                sums[cohorts, 1] += weight * x
+                sums[cohorts, 2] += weight * x * x
+            grains = int(GRAIN * (sample.older + sample.younger))
+            for lag in range(len(LAGS)):
+                growth = x - earlier[lag][i]
                 if not math.isnan(growth):
-                    out.growth[
-                        index, t, int((1 + growth / (1 + abs(growth))) * GROWTH_BINS / 2)
-                    ] += 1
-        past.log_earnings[t % memory, i] = x
+                    position = int((1 + growth / (1 + abs(growth))) * GROWTH_BINS / 2)
+                    out.growth[lag, t, position] += grains
+        now[i] = x
 
 
 @inline
-def _tally_debtors(age: int, seen: Observed, past: History, out: Tally) -> None:
+def count_near_threshold(
+    weight: float, income: float, debt: float, bunched: bool, sample: Any, out: Tally
+) -> None:
+    """A debtor's place in the bins of income."""
+    for after, share, prices in ((0, sample.before, PRICES_2004), (1, sample.after, 1.0)):
+        position = math.floor((prices * income - THRESHOLDS[after] - 1) / BIN_WIDTH)
+        if -BINS_EACH_SIDE <= position < BINS_EACH_SIDE:
+            out.bunching[after, position + BINS_EACH_SIDE] += weight * share
+    if abs(income - THRESHOLDS[1]) <= BIN_WIDTH:
+        below = _just_below(income, THRESHOLDS[1])
+        out.debts[1, _debt_bin(debt)] += weight * sample.reformed * below
+        out.debts[2, _debt_bin(debt)] += weight * sample.reformed * (income > THRESHOLDS[1])
+        out.persistence[1] += weight * sample.reform_year * (below & bunched)
+
+
+@inline
+def _count_debtors(age: int, seen: Observed, samples: Array, past: History, out: Tally) -> None:
     for i in range(len(seen.present)):
-        year = seen.cohort[i] + age - FIRST_AGE
-        if not REFORM_YEAR - 3 <= year <= 2018:
-            continue
-        after = year >= REFORM_YEAR
-        debtor = seen.present[i] & (seen.debt[i] > 0) & (age > FIRST_AGE)
-        income = seen.income[i] if after else PRICES_2004 * seen.income[i]
-        threshold = THRESHOLDS[1] if after else THRESHOLDS[0]
-        if year < REFORM_YEAR + 3:
-            position = math.floor((income - threshold - 1) / BIN_WIDTH) + BINS_EACH_SIDE
-            if debtor and 0 <= position < 2 * BINS_EACH_SIDE:
-                out.bunching[int(after), position] += 1
-            bunches = debtor and _just_below(income, threshold)
-            if year == REFORM_YEAR - 1:
-                past.bunched[i] = bunches and age >= 24
-            elif year == REFORM_YEAR and past.bunched[i] and seen.present[i]:
-                out.persistence[0] += 1
-                out.persistence[1] += bunches
-        if after:
-            size = (bits_of(64 + max(seen.debt[i], 0.0)) >> _DEBT_SHIFT) - _FIRST_DEBT_BIN
-            size = min(size, DEBT_BINS - 1) if debtor else i % DEBT_BINS
-            out.debts[0, size] += debtor
-            if abs(income - threshold) <= BIN_WIDTH and debtor:
-                out.debts[1, size] += _just_below(income, threshold)
-                out.debts[2, size] += income > threshold
+        sample, income, debt = at(samples, seen.year[i]), seen.income[i], seen.debt[i]
+        if past.bunched[i] and seen.present[i]:
+            out.persistence[0] += sample.reform_year
+        debtor = seen.present[i] & (debt > 0) & (age > FIRST_AGE)
+        if debtor:
+            out.debts[0, _debt_bin(debt)] += sample.reformed
+            if not seen.probed[i]:
+                count_near_threshold(1.0, income, debt, past.bunched[i], sample, out)
+        past.bunched[i] = debtor & (age >= 24) & _just_below(PRICES_2004 * income, THRESHOLDS[0])
 
 
 @inline
-def _tally_hours(age: int, borrower: bool, seen: Observed, past: History, out: Tally) -> None:
+def _count_hours(
+    age: int, borrower: bool, seen: Observed, samples: Array, past: History, out: Tally
+) -> None:
     for i in range(len(seen.present)):
         now, before = seen.hours[i], past.hours[i]
-        change = log(now / before)
-        past.log_hours_change[i] = change if (now > 0) & (before > 0) else math.nan
-    count = total = n = s1 = s2 = s3 = s4 = 0.0
-    pairs = small = 0
+        past.scratch[i] = where((now > 0) & (before > 0), log(now / before), math.nan)
+    count = total = pairs = small = n = s1 = s2 = s3 = s4 = 0.0
     for i in range(len(seen.present)):
-        now, before, change = at(seen.hours, i), past.hours[i], past.log_hours_change[i]
+        now, before, change = at(seen.hours, i), past.hours[i], past.scratch[i]
         past.hours[i] = now if seen.present[i] else math.nan
-        if (
-            seen.present[i]
-            and age > FIRST_AGE
-            and seen.cohort[i] + age - FIRST_AGE >= FIRST_OBSERVED_YEAR
-        ):
-            count, total = count + 1, total + now
-            pairs += not math.isnan(before)
-            small += abs(now - before) <= SAME_HOURS
+        if seen.present[i] and age > FIRST_AGE:
+            weight = at(samples, seen.year[i]).window
+            count, total = count + weight, total + weight * now
+            pairs += weight * (not math.isnan(before))
+            small += weight * (abs(now - before) <= SAME_HOURS)
             if not math.isnan(change):
                 square = change * change
-                n, s1, s2, s3, s4 = (
-                    n + 1,
-                    s1 + change,
-                    s2 + square,
-                    s3 + square * change,
-                    s4 + square * square,
-                )
+                n, s1, s2 = n + weight, s1 + weight * change, s2 + weight * square
+                s3, s4 = s3 + weight * square * change, s4 + weight * square * square
     if borrower:
         out.hours[0] += count
         out.hours[1] += total
@@ -182,9 +193,11 @@ def _tally_hours(age: int, borrower: bool, seen: Observed, past: History, out: T
 
 
 @kernel
-def observe(age: int, borrower: bool, seen: Observed, past: History, out: Tally) -> None:
+def observe(
+    age: int, borrower: bool, seen: Observed, samples: Array, past: History, out: Tally
+) -> None:
     """Add one age to the tally. Call it for each age in turn, with people in the same order."""
-    _tally_earnings(age, borrower, seen, past, out)
-    _tally_hours(age, borrower, seen, past, out)
+    count_earnings(age, borrower, seen, samples, past, out)
+    _count_hours(age, borrower, seen, samples, past, out)
     if borrower:
-        _tally_debtors(age, seen, past, out)
+        _count_debtors(age, seen, samples, past, out)

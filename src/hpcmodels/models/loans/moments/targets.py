@@ -1,11 +1,9 @@
-"""The 44 moments in the data, with standard errors.
+"""The moments in the data, with standard errors. A moment need not have an entry here.
 
 They are de Silva's (2025) estimates from Australian tax records (ALife) and the HILDA survey.
 """
 
-VARIANCE_AGES = (22, 32, 42, 52, 62)
-BINS_BEFORE = range(22_500, 29_000, 500)
-BINS_AFTER = range(32_500, 39_000, 500)
+from hpcmodels.models.loans.moments.definitions import BINS_AFTER, BINS_BEFORE, VARIANCE_AGES
 
 # fmt: off
 _VARIANCES = ((0.4530, 0.0053), (0.5548, 0.0060), (0.5767, 0.0052), (0.5387, 0.0050),

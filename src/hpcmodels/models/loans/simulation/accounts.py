@@ -12,11 +12,11 @@ import numpy as np
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.compiled.jit import kernel
 from hpcmodels.io.stores.layout import Arrays
-from hpcmodels.models.loans.budget import Budget, means_of, settle
+from hpcmodels.models.loans.budget import Budget, holdings_of, settle
 from hpcmodels.models.loans.calibration import UNIT, WORKING_AGES
 from hpcmodels.models.loans.economy import Economy
 from hpcmodels.models.loans.simulation.entrants import draw_entrants
-from hpcmodels.models.loans.simulation.transitions import draw_shocks, grow_older, risks_at
+from hpcmodels.models.loans.simulation.years import draw_shocks, grow_older, risks_at
 from hpcmodels.models.loans.solver.choice import Chooser, States, empty_choices
 
 # From the baseline, person by person.
@@ -39,7 +39,7 @@ class Ledger(NamedTuple):
 
 
 def live(economy: Economy, policies: Arrays, people: range) -> Careers:
-    count, p = len(people), economy.parameters
+    count = len(people)
     who = draw_entrants(economy, people, borrower=True)
     paths = np.empty((2, len(WORKING_AGES), count))
     careers = Careers(who.debt.copy(), paths[0], paths[1], np.empty(len(WORKING_AGES)))
@@ -53,7 +53,7 @@ def live(economy: Economy, policies: Arrays, people: range) -> Careers:
             states.wealth,
         )
         careers.total_hours[period] = choices.hours.sum()
-        grow_older(choices, p.gross_return, economy.borrowing_return, states)
+        grow_older(choices, economy.returns, states)
     return careers
 
 
@@ -69,7 +69,7 @@ def _book_year(
 ) -> None:
     for i in range(len(debt)):
         cash, debt[i], payment, _ = settle(
-            earnings[i], means_of(wealth[i], debt[i], budget), budget
+            earnings[i], holdings_of(wealth[i], debt[i], budget), budget
         )
         out.payments[i] += weight * payment
         out.taxes[i] += weight * (wealth[i] + earnings[i] - payment - cash)

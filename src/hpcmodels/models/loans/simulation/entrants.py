@@ -6,12 +6,9 @@ import numpy as np
 
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.models.loans import calibration as given
-from hpcmodels.models.loans.calibration import COHORTS, NOISE, UNIT, WORKING_AGES
+from hpcmodels.models.loans.calibration import COHORTS, UNIT, WORKING_AGES
 from hpcmodels.models.loans.economy import Economy
 from hpcmodels.simulate.draws import draw, person_keys
-
-# The streams of the draws that are made at 22 only.
-_COHORT, _DEATH, _DEBT, _NO_WEALTH, _WEALTH = range(NOISE + 1, NOISE + 6)
 
 
 class Entrants(NamedTuple):
@@ -30,7 +27,12 @@ def nonborrowers(people: int) -> int:
     return people // 10
 
 
-def _cohort_shares(economy: Economy) -> Array:
+def population_size(people: int) -> int:
+    """All non-borrowers, and enough borrowers to give them their true share."""
+    return round(nonborrowers(people) / (1 - given.BORROWER_SHARE))
+
+
+def cohort_shares(economy: Economy) -> Array:
     table = economy.settings.population.cohorts
     shares = (
         given.tabulated(table.year_aged_22, table.share, COHORTS)
@@ -42,20 +44,20 @@ def _cohort_shares(economy: Economy) -> Array:
 
 def draw_entrants(economy: Economy, people: range, borrower: bool) -> Entrants:
     simulation = economy.settings.simulation
-    person = np.arange(people.start, people.stop)
+    person = np.arange(people.start, people.stop, people.step)
     keys = person_keys(simulation.seed, person)
-    cohort = np.searchsorted(np.cumsum(_cohort_shares(economy))[:-1], draw(keys, 0, _COHORT))
+    cohort = np.searchsorted(np.cumsum(cohort_shares(economy))[:-1], draw(keys, 0, given.COHORT))
     order = np.argsort(cohort.astype(np.uint8), kind="stable")
     person, keys, cohort = person[order], keys[order], cohort[order] + COHORTS[0]
 
     dead_by = 1 - np.cumprod([economy.survival[age] for age in WORKING_AGES[:-1]])
-    last_age = WORKING_AGES[0] + np.searchsorted(dead_by, draw(keys, 0, _DEATH))
-    population = round(nonborrowers(simulation.people) / (1 - given.BORROWER_SHARE))
+    last_age = WORKING_AGES[0] + np.searchsorted(dead_by, draw(keys, 0, given.DEATH))
+    sampled = person < population_size(simulation.people)
 
     initial = given.INITIAL_WEALTH[borrower]
-    log_wealth = initial.log_mean + initial.log_sd * draw(keys, 0, _WEALTH, normal=True)
+    log_wealth = initial.log_mean + initial.log_sd * draw(keys, 0, given.WEALTH, normal=True)
     wealth = np.exp(np.minimum(log_wealth, given.MOST_LOG_WEALTH))
-    wealth *= draw(keys, 0, _NO_WEALTH) >= initial.chance_of_none
-    log_debt = given.LOG_DEBT_MEAN + given.LOG_DEBT_SD * draw(keys, 0, _DEBT, normal=True)
+    wealth *= draw(keys, 0, given.NO_WEALTH) >= initial.chance_of_none
+    log_debt = given.LOG_DEBT_MEAN + given.LOG_DEBT_SD * draw(keys, 0, given.DEBT, normal=True)
     debt = borrower * np.minimum(np.exp(log_debt), given.MOST_DEBT)
-    return Entrants(person, keys, cohort, last_age, person < population, wealth / UNIT, debt / UNIT)
+    return Entrants(person, keys, cohort, last_age, sampled, wealth / UNIT, debt / UNIT)

@@ -1,5 +1,6 @@
-"""Working lives through the 2005 reform, one age at a time over a block of people."""
+"""The plain simulation: each person has one cohort, and lives through the 2005 reform once."""
 
+import bisect
 import functools
 from collections.abc import Mapping
 from typing import TypeVar
@@ -7,33 +8,25 @@ from typing import TypeVar
 import numpy as np
 
 from hpcmodels.compiled.arrays import Array
-from hpcmodels.compiled.jit import kernel
 from hpcmodels.io.stores.layout import Arrays
-from hpcmodels.models.loans.calibration import LAST_YEAR, NOISE, REFORM_YEAR, UNIT, WORKING_AGES
-from hpcmodels.models.loans.economy import TYPES, Economy
+from hpcmodels.models.loans.calibration import LAST_YEAR, REFORM_YEAR, UNIT, WORKING_AGES
+from hpcmodels.models.loans.economy import Economy
+from hpcmodels.models.loans.moments.samples import samples_at, year_rows
 from hpcmodels.models.loans.moments.tally import (
     Observed,
     Tally,
     empty_history,
-    empty_tally,
     observe,
+    tally_of,
 )
 from hpcmodels.models.loans.simulation.entrants import draw_entrants, nonborrowers
-from hpcmodels.models.loans.simulation.transitions import draw_shocks, grow_older, risks_at
+from hpcmodels.models.loans.simulation.records import draw_errors, empty_statistics, record, unseen
+from hpcmodels.models.loans.simulation.years import draw_shocks, grow_older, risks_at
 from hpcmodels.models.loans.solver.choice import Choices, Chooser, States, empty_choices
-from hpcmodels.simulate.draws import normal_pair
+from hpcmodels.protocol.settings import with_overrides
 from hpcmodels.simulate.driver import Population
 
-PROFILES = (
-    "people",
-    "earnings",
-    "hours",
-    "changed_hours",
-    "consumption",
-    "wealth",
-    "debt",
-    "debtor",
-)
+_PILOT_BATCHES, _PILOT_SHARE, _LEAST_PILOT = 20, 0.25, 100_000
 RECORDED = {
     "year": "calendar year",
     "borrower": "1 for a borrower",
@@ -55,37 +48,6 @@ RECORDED = {
 Columns = TypeVar("Columns", States, Choices, Observed)
 
 
-@kernel
-def _measure(
-    keys: Array, period: int, noise: float, states: States, choices: Choices, seen: Observed
-) -> None:
-    for i in range(len(keys)):
-        seen.hours[i] = choices.hours[i] + noise * normal_pair(keys[i], period, NOISE)[0]
-    for i in range(len(keys)):
-        seen.earnings[i] = UNIT * states.wage[i] * choices.hours[i]
-        seen.income[i] = UNIT * choices.income[i]
-        seen.debt[i] = UNIT * states.debt[i]
-
-
-@kernel
-def _add_profiles(states: States, choices: Choices, seen: Observed, out: Array) -> None:
-    people = earnings = hours = changed = consumption = wealth = debt = debtors = 0.0
-    for i in range(len(seen.present)):
-        if seen.present[i]:
-            people += 1
-            earnings += seen.earnings[i]
-            hours += choices.hours[i]
-            changed += choices.hours[i] != states.last_hours[i]
-            consumption += UNIT * (choices.cash[i] - choices.saving[i])
-            wealth += UNIT * states.wealth[i]
-            debt += seen.debt[i]
-            debtors += seen.debt[i] > 0
-    for k, total in enumerate(
-        (people, earnings, hours, changed, consumption, wealth, debt, debtors)
-    ):
-        out[k] += total
-
-
 def _part(columns: Columns, people: slice) -> Columns:
     return type(columns)(*(column[people] for column in columns))
 
@@ -105,7 +67,7 @@ def _live(
     productivity, history = np.zeros(count), empty_history(count)
     states = States(who.wealth, who.debt, *np.ones((4, count)))
     choices = empty_choices(count)
-    seen = Observed(np.ones(count, np.bool_), who.cohort, who.in_population, *np.empty((4, count)))
+    seen, errors = unseen(year_rows(who.cohort), who.in_population), np.empty(count)
     choose = Chooser(economy, policies, count)
 
     for period, age in enumerate(WORKING_AGES):
@@ -122,19 +84,20 @@ def _live(
         draw_shocks(keys, period, risks_at(economy, age, borrower), productivity, states)
         for regime, part in enumerate((slice(reformed), slice(reformed, stop))):
             choose(age, regime, borrower, _part(states, part), _part(choices, part))
-        _measure(keys, period, p.hours_noise, states, choices, seen)
-        observe(age, borrower, seen, history, tally)
-        _add_profiles(states, choices, seen, profiles[period])
+        draw_errors(keys, period, errors)
+        record(states, choices, (p.hours_noise, errors), samples_at(age), seen, profiles[period])
+        observe(age, borrower, seen, samples_at(age), history, tally)
         if panel:
             columns = _columns(states, choices, seen) | {
-                "year": seen.cohort + period,
+                "year": who.cohort[followed] + period,
                 "borrower": np.full(stop, borrower),
                 "productivity": productivity[followed],
             }
             rows = who.person[followed][seen.present] - people.start
             for name, array in panel.items():
                 array[rows, period] = columns[name][seen.present]
-        grow_older(choices, p.gross_return, economy.borrowing_return, states)
+        grow_older(choices, economy.returns, states)
+        seen.year[:] += 1
 
 
 def _columns(states: States, choices: Choices, seen: Observed) -> dict[str, Array]:
@@ -154,20 +117,11 @@ def _columns(states: States, choices: Choices, seen: Observed) -> dict[str, Arra
     }
 
 
-def _empty() -> dict[str, Array]:
-    profiles = np.zeros((len(TYPES), len(WORKING_AGES), len(PROFILES)))
-    return empty_tally()._asdict() | {"profiles": profiles}
-
-
-def tally_of(statistics: Mapping[str, Array]) -> Tally:
-    return Tally(*(statistics[name] for name in Tally._fields))
-
-
 def _simulate(
     economy: Economy, policies: Arrays, people: range, panel: Mapping[str, Array]
 ) -> dict[str, Array]:
-    statistics = _empty()
-    split = max(nonborrowers(economy.settings.simulation.people) - people.start, 0)
+    statistics = empty_statistics()
+    split = bisect.bisect_left(people, nonborrowers(economy.settings.simulation.people))
     for borrower, part in ((False, slice(split)), (True, slice(split, None))):
         if people[part]:
             rows = {name: array[part] for name, array in panel.items()}
@@ -182,8 +136,25 @@ def population(economy: Economy, policies: Arrays) -> Population:
         people=people,
         # Large blocks keep an age's policies in the cache; many blocks keep the ranks busy.
         block=min(max(-(-people // 64), 8192), 25_000, people),
-        empty=_empty,
+        empty=empty_statistics,
         simulate=functools.partial(_simulate, economy, policies),
         periods=("age", np.array(WORKING_AGES)),
         recorded=RECORDED,
     )
+
+
+def pilot(economy: Economy, policies: Arrays) -> Population:
+    """A smaller population in blocks that are alike, from which to measure noise.
+
+    The blocks of `population` differ in their kinds of people, so they cannot serve as batches.
+    """
+    people = economy.settings.simulation.people
+    people = min(max(round(_PILOT_SHARE * people), _LEAST_PILOT), people)
+    smaller = Economy(with_overrides(economy.settings, {"simulation.people": people}))
+    block = min(-(-people // _PILOT_BATCHES), 25_000)
+    blocks = -(-people // block)
+
+    def simulate(numbers: range, panel: Mapping[str, Array]) -> dict[str, Array]:
+        return _simulate(smaller, policies, range(numbers.start // block, people, blocks), {})
+
+    return Population(people, block, empty_statistics, simulate, batches=_PILOT_BATCHES)

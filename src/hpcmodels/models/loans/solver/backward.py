@@ -1,4 +1,4 @@
-"""The two-stage solver: at each age, first the saving stage F, then hours and the value V.
+"""The two-step solver: at each age, first the saving step F, then hours and the value V.
 
 A row of the work is one regime and one node of productivity, for both types of people.
 """
@@ -14,9 +14,10 @@ from hpcmodels.compiled.lanes import span
 from hpcmodels.compiled.simd import WIDTH, any_lane, highest, lane_numbers, where
 from hpcmodels.compiled.vector_math import power, raise_all
 from hpcmodels.errors import InputError
-from hpcmodels.models.loans.budget import Means, means_of, settle
+from hpcmodels.models.loans.budget import Holdings, holdings_of, settle
 from hpcmodels.models.loans.calibration import MOST_HOURS, RETIRED_AGES, VALUE_FLOOR, WORKING_AGES
-from hpcmodels.models.loans.economy import Economy, Year
+from hpcmodels.models.loans.economy import PROHIBITIVE, Economy, Year
+from hpcmodels.models.loans.preferences import aggregator, hours_at
 from hpcmodels.models.loans.solver.hours import (
     Worker,
     best_hours,
@@ -26,9 +27,11 @@ from hpcmodels.models.loans.solver.hours import (
     value_of,
     within_reach,
 )
-from hpcmodels.models.loans.solver.lookup import Stage, level, make_stage, square_at
+from hpcmodels.models.loans.solver.lookup import Plans, level, make_plans, square_at
 from hpcmodels.models.loans.solver.policies import layout, with_debt_axis
 from hpcmodels.models.loans.solver.retirement import save_for_retirement, solve_retirement
+from hpcmodels.models.loans.transitions import next_productivity
+from hpcmodels.solve.cubics import arc_in, height, inner_arc, summit
 from hpcmodels.solve.drivers.backward import BackwardInduction, Named
 from hpcmodels.solve.grids import blend, brackets, cell_of
 from hpcmodels.solve.saving.recursive_envelope import (
@@ -48,6 +51,7 @@ class Outlook(NamedTuple):
 
     productivity_cells: Array
     productivity_weights: Array
+    productivity_cubic: Array | None
     chances: Array
     risk_aversion: float
     knots: Array
@@ -78,8 +82,27 @@ class Scratch(NamedTuple):
     total: Array
 
 
+@inline
+def _between_productivities(
+    following: Array, debt: int, cell: int, weight: float, cubic: Array | None, out: Array
+) -> None:
+    if cubic is not None:  # noqa: SIM102 - numba drops a branch only on a bare test for None
+        if 0 < cell < len(cubic) - 1:
+            a, b = following[cell - 1, debt], following[cell, debt]
+            c, d = following[cell + 1, debt], following[cell + 2, debt]
+            stencil = cubic[cell]
+            weights = stencil.before, stencil.left, stencil.right, stencil.after
+            for i in range(len(out)):
+                four = np.float64(a[i]), np.float64(b[i]), np.float64(c[i]), np.float64(d[i])
+                out[i] = max(height(inner_arc(four, weights), weight), VALUE_FLOOR)
+            return
+    low, high = following[cell, debt], following[cell + 1, debt]
+    for i in range(len(out)):
+        out[i] = max(blend(np.float64(low[i]), np.float64(high[i]), weight), VALUE_FLOOR)
+
+
 @kernel
-def _saving_stage(
+def _saving_step(
     following: Array,
     outlook: Outlook,
     resources: Array,
@@ -93,13 +116,9 @@ def _saving_stage(
     for debt in range(debts):
         for shock in range(len(outlook.chances)):
             cell, weight = outlook.productivity_cells[shock], outlook.productivity_weights[shock]
-            low, high, out = (
-                following[cell, debt],
-                following[cell + 1, debt],
-                scratch.outcomes[shock],
+            _between_productivities(
+                following, debt, cell, weight, outlook.productivity_cubic, scratch.outcomes[shock]
             )
-            for i in range(len(out)):
-                out[i] = max(blend(np.float64(low[i]), np.float64(high[i]), weight), VALUE_FLOOR)
         certainty_equivalent(
             scratch.outcomes, outlook.chances, outlook.risk_aversion, scratch.expected
         )
@@ -124,7 +143,7 @@ def _saving_stage(
 
 
 @kernel
-def _fill_ceiling(value: Array, nodes: Array, ceiling: Array) -> None:
+def _fill_ceiling(value: Array, nodes: Array, cubic: Array | None, ceiling: Array) -> None:
     """The highest F over all allowed hours, which reach past the grid."""
     reach = (MOST_HOURS - nodes[-2]) / (nodes[-1] - nodes[-2])
     for debt in range(value.shape[0]):
@@ -133,26 +152,29 @@ def _fill_ceiling(value: Array, nodes: Array, ceiling: Array) -> None:
             best = blend(np.float64(row[-2]), np.float64(row[-1]), reach)
             for node in range(len(row)):
                 best = max(best, row[node])
+            if cubic is not None:
+                for cell in range(1, len(row) - 2):
+                    best = max(best, summit(arc_in(row, cell, cubic)))
             ceiling[debt, point] = best
 
 
 @inline
 def _changing(
-    worker: Worker, year: Year, stage: Stage, found: Array
+    worker: Worker, year: Year, plans: Plans, found: Array
 ) -> tuple[float, float, int, int]:
     """The value of changing hours at the low and at the high cost, and the range of nodes
     outside which staying put loses even to the latter."""
     segment = cell_of(
-        year.budget.incomes, worker.wage * worker.untaxed_hours + worker.means.capital_income
+        year.budget.incomes, worker.wage * worker.untaxed_hours + worker.holdings.capital_income
     )
     extra = year.high_cost - year.low_cost
-    best, least, segment = best_hours(year.low_cost, segment, worker, year, stage, found)
+    best, least, segment = best_hours(year.low_cost, segment, worker, year, plans, found)
     left = best.resources - year.high_cost
-    dear = value_of(best.hours, left, best.next_debt, worker, year, stage)
+    dear = value_of(best.hours, left, best.next_debt, worker, year, plans)
     apart = (extra > _SHARED_SEARCH * (best.resources - year.low_cost - year.limit)) & (extra != 0)
-    if any_lane(apart):
+    if extra < PROHIBITIVE / 10 and any_lane(apart):
         own, own_least, own_segment = best_hours(
-            year.high_cost, segment, worker, year, stage, found
+            year.high_cost, segment, worker, year, plans, found
         )
         dear, least, segment = where(
             apart, (own.value, own_least, own_segment), (dear, least, segment)
@@ -164,7 +186,7 @@ def _changing(
 
 @inline
 def _staying(
-    first: int, last: int, worker: Worker, year: Year, stage: Stage, scratch: Scratch
+    first: int, last: int, worker: Worker, year: Year, plans: Plans, scratch: Scratch
 ) -> None:
     """Fill `scratch.stay` with the value of keeping the hours at each of these nodes.
 
@@ -172,28 +194,28 @@ def _staying(
     """
     for node in range(first, last):
         i = span(node * WIDTH)
-        outcome = settle(worker.wage * at(year.stops, node), worker.means, year.budget)
+        outcome = settle(worker.wage * at(year.stops, node), worker.holdings, year.budget)
         scratch.stay[i] = outcome.cash - at(year.effort, node)
         scratch.next_debt[i] = outcome.next_debt
     for node in range(first, last):
         i = span(node * WIDTH)
         resources = scratch.stay[i]
-        place = place_after(resources, scratch.next_debt[i], worker, year, stage)
-        value = level(square_at(stage.value, len(year.hours.nodes), node, place, stage), place)
+        place = place_after(resources, scratch.next_debt[i], worker, year, plans)
+        value = level(square_at(plans.value, len(year.hours.nodes), node, place, plans), place)
         scratch.stay[i] = max(if_feasible(value, resources, year), VALUE_FLOOR)
 
 
 @inline
-def _expect(means: Means, shocks: Shocks, year: Year, stage: Stage, scratch: Scratch) -> None:
+def _expect(holdings: Holdings, shocks: Shocks, year: Year, plans: Plans, scratch: Scratch) -> None:
     """E V^(1-γ) over the wage and the cost, at each node of last year's hours."""
     width, exponent, total = len(year.hours.nodes), 1 - shocks.risk_aversion, scratch.total
     for node in range(width):
         total[span(node * WIDTH)] = 0.0
     for shock in range(len(shocks.wages)):
-        worker = Worker(means, shocks.wages[shock], shocks.untaxed_hours[shock], (0, 0.0))
-        cheap, dear, first, last = _changing(worker, year, stage, scratch.found)
+        worker = Worker(holdings, shocks.wages[shock], shocks.untaxed_hours[shock], (0, 0.0))
+        cheap, dear, first, last = _changing(worker, year, plans, scratch.found)
         cheap_term, dear_term = power(cheap, exponent), power(dear, exponent)
-        _staying(first, last, worker, year, stage, scratch)
+        _staying(first, last, worker, year, plans, scratch)
         for node in range(first, last):
             scratch.terms[span(node * WIDTH)] = scratch.stay[span(node * WIDTH)]
         raise_all(scratch.terms[first * WIDTH : last * WIDTH], exponent)
@@ -207,12 +229,12 @@ def _expect(means: Means, shocks: Shocks, year: Year, stage: Stage, scratch: Scr
 
 
 @kernel
-def _hours_stage(
+def _hours_step(
     wealth: Array,
     debts: Array,
     shocks: Shocks,
     year: Year,
-    stage: Stage,
+    plans: Plans,
     scratch: Scratch,
     out: Array,
 ) -> None:
@@ -222,7 +244,7 @@ def _hours_stage(
         for start in range(0, len(wealth), WIDTH):
             points = min(start + lane_numbers(), len(wealth) - 1)
             _expect(
-                means_of(wealth[points], debts[debt], year.budget), shocks, year, stage, scratch
+                holdings_of(wealth[points], debts[debt], year.budget), shocks, year, plans, scratch
             )
             raise_all(total, 1 / (1 - shocks.risk_aversion))
             for lane in range(min(WIDTH, len(wealth) - start)):
@@ -237,7 +259,7 @@ class Solver:
         self.economy, self._width = economy, width or economy.grid.hours
         p, grid = economy.parameters, economy.grid
         steps, self._persistent_chances = gauss_hermite(grid.persistent_nodes, p.sd_persistent)
-        ahead = np.exp(p.persistence * economy.productivity[:, None] + steps)
+        ahead = np.exp(next_productivity(economy.productivity[:, None], steps, p.persistence))
         self._ahead = brackets(economy.productivity_axis.nodes, ahead)
         self._transitory, chances = gauss_hermite(grid.transitory_nodes, p.sd_transitory)
         self._chances = np.outer(
@@ -268,14 +290,19 @@ class Solver:
     def save(
         self, age: int, node: int, following: Array, year: Year, value: Array, saving: Array
     ) -> None:
-        """The saving stage at one node of productivity, before the last working age."""
+        """The saving step at one node of productivity, before the last working age."""
         economy, (cells, weights) = self.economy, self._ahead
-        gamma, tastes = economy.parameters.risk_aversion, economy.aggregator(age)
+        gamma, tastes = economy.parameters.risk_aversion, aggregator(economy.patience(age))
         outlook = Outlook(
-            cells[node], weights[node], self._persistent_chances, gamma, *self._knots(age)
+            cells[node],
+            weights[node],
+            economy.productivity_cubic,
+            self._persistent_chances,
+            gamma,
+            *self._knots(age),
         )
         following = following.reshape(len(following), len(value), -1)
-        _saving_stage(
+        _saving_step(
             following,
             outlook,
             year.resources.nodes,
@@ -300,20 +327,20 @@ class Solver:
                 saving[:], best[:] = (array[:, None] for array in last)
             else:
                 self.save(age, node, following[f"{name}_value"][0, regime], year, best, saving)
-            _fill_ceiling(best, year.hours.nodes, ceiling)
+            _fill_ceiling(best, year.hours.nodes, year.cubic, ceiling)
 
-            stage, scratch = (
-                make_stage(best[None], saving[None], ceiling[None]),
+            plans, scratch = (
+                make_plans(best[None], saving[None], ceiling[None]),
                 self._scratch(age, year),
             )
             wages = np.exp(
                 economy.log_wage(age, borrower) + economy.productivity[node] + self._transitory
             )
-            untaxed_hours = (wages / year.effort_scale) ** year.frisch
+            untaxed_hours = hours_at(wages, year.distaste)
             shocks = Shocks(wages, untaxed_hours, self._chances, economy.parameters.risk_aversion)
             debts = self._debts(age, regime, borrower)
             value = out[f"{name}_value"].reshape(len(debts), -1)
-            _hours_stage(self._wealth(age), debts, shocks, year, stage, scratch, value)
+            _hours_step(self._wealth(age), debts, shocks, year, plans, scratch, value)
             if not np.isfinite(value).all():
                 raise InputError(
                     f"the value at age {age} is not finite: at these parameters, wages or "

@@ -9,22 +9,27 @@ from hpcmodels.compiled.arrays import Array
 from hpcmodels.compiled.jit import at, inline, kernel
 from hpcmodels.compiled.lanes import span
 from hpcmodels.compiled.simd import WIDTH, lane_numbers, where
-from hpcmodels.compiled.vector_math import power
 from hpcmodels.io.stores.layout import Arrays
-from hpcmodels.models.loans.budget import means_of, settle
+from hpcmodels.models.loans.budget import holdings_of, settle
 from hpcmodels.models.loans.calibration import CASH_FLOOR
 from hpcmodels.models.loans.economy import Economy, Year
+from hpcmodels.models.loans.preferences import disutility, hours_at
 from hpcmodels.models.loans.solver.hours import (
     Worker,
     best_hours,
-    effort_of,
     if_feasible,
     most_maxima,
     place_after,
     static_line,
 )
-from hpcmodels.models.loans.solver.lookup import Stage, flat_square, level, square_between
-from hpcmodels.models.loans.solver.policies import stage_at
+from hpcmodels.models.loans.solver.lookup import (
+    Plans,
+    flat_square,
+    level,
+    square_between,
+    value_between,
+)
+from hpcmodels.models.loans.solver.policies import plans_at
 from hpcmodels.solve.grids import Axis, locate
 
 
@@ -69,7 +74,7 @@ class Scratch(NamedTuple):
 @inline
 def _worker(i: int, states: States, year: Year, scratch: Scratch) -> Worker:
     return Worker(
-        means_of(at(states.wealth, i), at(states.debt, i), year.budget),
+        holdings_of(at(states.wealth, i), at(states.debt, i), year.budget),
         at(states.wage, i),
         at(scratch.untaxed_hours, i),
         (at(scratch.productivity_cell, i), at(scratch.productivity_weight, i)),
@@ -80,33 +85,33 @@ def _worker(i: int, states: States, year: Year, scratch: Scratch) -> Worker:
 def _earn(i: int, paid: float, states: States, year: Year, scratch: Scratch, out: Choices) -> None:
     """Settle the budget at `out.hours`, which cost `paid` to adopt."""
     worker, hours = _worker(i, states, year, scratch), out.hours[i]
-    outcome = settle(worker.wage * hours, worker.means, year.budget)
-    out.income[i] = worker.wage * hours + worker.means.capital_income
+    outcome = settle(worker.wage * hours, worker.holdings, year.budget)
+    out.income[i] = worker.wage * hours + worker.holdings.capital_income
     out.cash[i], out.payment[i], out.next_debt[i] = outcome.cash, outcome.payment, outcome.next_debt
-    scratch.resources[i] = outcome.cash - effort_of(hours, year) - paid
+    scratch.resources[i] = outcome.cash - disutility(hours, year.distaste) - paid
     scratch.segment[i] = outcome.segment
 
 
 @inline
-def _save(i: int, states: States, year: Year, stage: Stage, scratch: Scratch, out: Choices) -> None:
+def _save(i: int, states: States, year: Year, plans: Plans, scratch: Scratch, out: Choices) -> None:
     worker, resources = _worker(i, states, year, scratch), scratch.resources[i]
-    place = place_after(resources, out.next_debt[i], worker, year, stage)
+    place = place_after(resources, out.next_debt[i], worker, year, plans)
     width, habit = len(year.hours.nodes), locate(year.hours, out.hours[i])
-    value = level(square_between(stage.value, width, habit, place, stage), place)
-    saving = level(square_between(stage.saving, width, habit, place, stage), place)
+    value = value_between(habit, width, year.cubic, place, plans)
+    saving = level(square_between(plans.saving, width, habit, place, plans), place)
     out.value[i] = if_feasible(value, resources, year)
     # Beyond the grids, an extrapolated rule could leave nothing to consume.
     out.saving[i] = max(min(saving, year.limit + 0.999 * (resources - year.limit)), year.limit)
 
 
 @inline
-def _most_value(i: int, states: States, year: Year, stage: Stage, scratch: Scratch) -> float:
+def _most_value(i: int, states: States, year: Year, plans: Plans, scratch: Scratch) -> float:
     """The value with the most resources, no payment and the best habit. No change of hours does
     better, provided that paying early is never a gain in itself."""
     worker = _worker(i, states, year, scratch)
     resources = max(static_line(scratch.segment[i], worker, year).peak, CASH_FLOOR) - states.cost[i]
-    place = place_after(resources, worker.means.owed, worker, year, stage)
-    return if_feasible(level(flat_square(stage.ceiling, place, stage), place), resources, year)
+    place = place_after(resources, worker.holdings.owed, worker, year, plans)
+    return if_feasible(level(flat_square(plans.ceiling, place, plans), place), resources, year)
 
 
 @inline
@@ -120,7 +125,7 @@ def choose(
     states: States,
     productivity: Axis,
     year: Year,
-    stage: Stage,
+    plans: Plans,
     waiting_is_free: bool,
     scratch: Scratch,
     out: Choices,
@@ -132,7 +137,7 @@ def choose(
     """
     count = len(states.wage)
     for n in range(count):
-        scratch.untaxed_hours[n] = power(states.wage[n] / year.effort_scale, year.frisch)
+        scratch.untaxed_hours[n] = hours_at(states.wage[n], year.distaste)
         out.hours[n] = states.last_hours[n]
     for start in range(0, count, WIDTH):
         i = _group(start, count)
@@ -141,10 +146,10 @@ def choose(
     for start in range(0, count, WIDTH):
         _earn(_group(start, count), 0.0, states, year, scratch, out)
     for start in range(0, count, WIDTH):
-        _save(_group(start, count), states, year, stage, scratch, out)
+        _save(_group(start, count), states, year, plans, scratch, out)
     for start in range(0, count, WIDTH):
         i = _group(start, count)
-        scratch.most_value[i] = _most_value(i, states, year, stage, scratch)
+        scratch.most_value[i] = _most_value(i, states, year, plans, scratch)
 
     tempted = 0
     for n in range(count):
@@ -153,12 +158,12 @@ def choose(
     for start in range(0, tempted, WIDTH):
         j = scratch.tempted[min(start + lane_numbers(), tempted - 1)]
         worker, cost = _worker(j, states, year, scratch), states.cost[j]
-        best, _, _ = best_hours(cost, scratch.segment[j], worker, year, stage, scratch.found)
+        best, _, _ = best_hours(cost, scratch.segment[j], worker, year, plans, scratch.found)
         out.hours[j], paid = where(
             best.value > out.value[j], (best.hours, cost), (out.hours[j], 0.0)
         )
         _earn(j, paid, states, year, scratch, out)
-        _save(j, states, year, stage, scratch, out)
+        _save(j, states, year, plans, scratch, out)
 
 
 class Chooser:
@@ -184,5 +189,5 @@ class Chooser:
             budget.interest <= economy.parameters.gross_return and budget.cap_share < math.inf
         )
         scratch = Scratch._make((*self._work, np.empty(most_maxima(year))))
-        stage = stage_at(self._policies, age, regime, borrower)
-        choose(states, economy.productivity_axis, year, stage, waiting_is_free, scratch, out)
+        plans = plans_at(self._policies, age, regime, borrower)
+        choose(states, economy.productivity_axis, year, plans, waiting_is_free, scratch, out)

@@ -1,19 +1,21 @@
-"""Reading one age's saving stage between its grid points.
+"""Reading one age's saving step between its grid points.
 
 Its arrays run over (productivity, debt, resources, hours), flattened. Hours are innermost, so that
-one load brings both ends of a cell of hours. Every function reads for several workers, in lanes.
+one load brings all the nodes around a cell of hours. Values are linear along the other axes. Every
+function reads for several workers, in lanes.
 """
 
 from typing import NamedTuple
 
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.compiled.jit import at, inline, read_only
-from hpcmodels.compiled.lanes import one_at, pair_at
+from hpcmodels.compiled.lanes import four_at, one_at, pair_at
+from hpcmodels.solve.cubics import Arc, arc_through, first_of_four, height
 from hpcmodels.solve.grids import Axis, blend, locate
 
 
-class Stage(NamedTuple):
-    """The saving stage F(m; D', θ, ℓ) for one type of person, at one age, in one regime."""
+class Plans(NamedTuple):
+    """The saving step F(m; D', θ, ℓ) for one type of person, at one age, in one regime."""
 
     value: Array
     saving: Array
@@ -22,10 +24,10 @@ class Stage(NamedTuple):
     debt_step: int
 
 
-def make_stage(value: Array, saving: Array, ceiling: Array) -> Stage:
+def make_plans(value: Array, saving: Array, ceiling: Array) -> Plans:
     """From arrays whose first two axes are productivity and debt."""
     productivities, debts, resources = ceiling.shape
-    return Stage(
+    return Plans(
         read_only(value).ravel(),
         read_only(saving).ravel(),
         read_only(ceiling).ravel(),
@@ -61,15 +63,15 @@ def place_of(
     resources: float,
     debt_axis: Axis,
     resource_axis: Axis,
-    stage: Stage,
+    plans: Plans,
 ) -> Place:
     debt_cell, debt_weight, per_debt = 0, 0.0, 0.0
-    if stage.debt_step:
+    if plans.debt_step:
         debt_cell, debt_weight = locate(debt_axis, debt)
         per_debt = at(debt_axis.inverse_gaps, debt_cell)
     cell, weight = locate(resource_axis, resources)
     return Place(
-        productivity[0] * stage.productivity_step + debt_cell * stage.debt_step + cell,
+        productivity[0] * plans.productivity_step + debt_cell * plans.debt_step + cell,
         productivity[1],
         debt_weight,
         weight,
@@ -97,10 +99,10 @@ def _pair(table: Array, index: int, shift: int, step: int, place: Place) -> tupl
 
 
 @inline
-def square_at(table: Array, width: int, node: int, place: Place, stage: Stage) -> Square:
+def square_at(table: Array, width: int, node: int, place: Place, plans: Plans) -> Square:
     """The corners at one node of an hours axis that has `width` nodes."""
-    index, step = place.corner * width + node, stage.productivity_step * width
-    indebted = stage.debt_step * width
+    index, step = place.corner * width + node, plans.productivity_step * width
+    indebted = plans.debt_step * width
     return Square(
         _one(table, index, 0, step, place),
         _one(table, index, width, step, place),
@@ -110,20 +112,20 @@ def square_at(table: Array, width: int, node: int, place: Place, stage: Stage) -
 
 
 @inline
-def flat_square(table: Array, place: Place, stage: Stage) -> Square:
+def flat_square(table: Array, place: Place, plans: Plans) -> Square:
     """The corners in a table that has no hours axis."""
-    low, richer = _pair(table, place.corner, 0, stage.productivity_step, place)
-    indebted, both = _pair(table, place.corner, stage.debt_step, stage.productivity_step, place)
+    low, richer = _pair(table, place.corner, 0, plans.productivity_step, place)
+    indebted, both = _pair(table, place.corner, plans.debt_step, plans.productivity_step, place)
     return Square(low, richer, indebted, both)
 
 
 @inline
 def cell_ends(
-    table: Array, width: int, cell: int, place: Place, stage: Stage
+    table: Array, width: int, cell: int, place: Place, plans: Plans
 ) -> tuple[Square, Square]:
     """The corners at both ends of a cell of hours."""
-    index, step = place.corner * width + cell, stage.productivity_step * width
-    indebted = stage.debt_step * width
+    index, step = place.corner * width + cell, plans.productivity_step * width
+    indebted = plans.debt_step * width
     a, b = _pair(table, index, 0, step, place), _pair(table, index, width, step, place)
     c, d = a, b
     if indebted:
@@ -134,10 +136,10 @@ def cell_ends(
 
 @inline
 def square_between(
-    table: Array, width: int, hours: tuple[int, float], place: Place, stage: Stage
+    table: Array, width: int, hours: tuple[int, float], place: Place, plans: Plans
 ) -> Square:
     cell, weight = hours
-    fewer, more = cell_ends(table, width, cell, place, stage)
+    fewer, more = cell_ends(table, width, cell, place, plans)
     return Square(
         blend(fewer.low, more.low, weight),
         blend(fewer.richer, more.richer, weight),
@@ -153,6 +155,31 @@ def level(square: Square, place: Place) -> float:
         blend(square.indebted, square.both, place.resources),
         place.debt,
     )
+
+
+@inline
+def arc_at(cell: int, cubic: Array, place: Place, plans: Plans) -> Arc:
+    """F across a cell of hours."""
+    width = len(cubic) + 1
+    index = place.corner * width + first_of_four(cell, width)
+    by_productivity, by_debt = plans.productivity_step * width, plans.debt_step * width
+    debt = place.debt + 0 * place.resources  # in lanes, even if all share it
+    if by_productivity:
+        weights = (place.productivity + 0 * debt, debt, place.resources)
+        four = four_at(plans.value, index, (by_productivity, by_debt, width), weights)
+    else:
+        four = four_at(plans.value, index, (by_debt, width), (debt, place.resources))
+    return arc_through(four, cell, cubic)
+
+
+@inline
+def value_between(
+    hours: tuple[int, float], width: int, cubic: Array | None, place: Place, plans: Plans
+) -> float:
+    """F between nodes of hours: cubic, or without stencils, linear."""
+    if cubic is None:
+        return level(square_between(plans.value, width, hours, place, plans), place)
+    return height(arc_at(hours[0], cubic, place, plans), hours[1])
 
 
 @inline

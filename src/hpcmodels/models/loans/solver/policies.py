@@ -6,7 +6,7 @@ from hpcmodels.compiled.arrays import Array
 from hpcmodels.io.stores.layout import Arrays, Chunk, Coordinate, Layout, Variable
 from hpcmodels.models.loans.calibration import RETIRED_AGES, WORKING_AGES
 from hpcmodels.models.loans.economy import REGIMES, Economy
-from hpcmodels.models.loans.solver.lookup import Stage, make_stage
+from hpcmodels.models.loans.solver.lookup import Plans, make_plans
 
 _PARTS = {
     "value": (
@@ -85,6 +85,6 @@ def stored(policies: Arrays, part: str, age: int, regime: int, borrower: bool) -
     return with_debt_axis(chunk[0, regime], borrower, axis=1)
 
 
-def stage_at(policies: Arrays, age: int, regime: int, borrower: bool) -> Stage:
+def plans_at(policies: Arrays, age: int, regime: int, borrower: bool) -> Plans:
     parts = ("stage_value", "saving", "ceiling")
-    return make_stage(*(stored(policies, part, age, regime, borrower) for part in parts))
+    return make_plans(*(stored(policies, part, age, regime, borrower) for part in parts))

@@ -9,6 +9,7 @@ import numpy as np
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.models.loans.calibration import RETIRED_AGES, VALUE_FLOOR
 from hpcmodels.models.loans.economy import Economy
+from hpcmodels.models.loans.preferences import aggregator
 from hpcmodels.models.loans.schedules import retiree_cash
 from hpcmodels.solve.grids import brackets
 from hpcmodels.solve.saving.recursive_envelope import best_saving, saving_scratch
@@ -23,7 +24,7 @@ def save_for_retirement(
     worth = np.maximum(following[cells] + weights * np.diff(following)[cells], VALUE_FLOOR)
     saving, value = np.empty((2, len(resources)))
     scratch = saving_scratch(len(knots), len(resources))
-    best_saving(knots, worth, resources, economy.aggregator(age), scratch, saving, value)
+    best_saving(knots, worth, resources, aggregator(economy.patience(age)), scratch, saving, value)
     return saving, value
 
 
@@ -32,7 +33,7 @@ def solve_retirement(economy: Economy) -> dict[str, Array]:
     for index, age in reversed(list(enumerate(RETIRED_AGES))):
         cash = retiree_cash(economy.wealth(age), economy.settings.policy, economy.parameters)
         if age == RETIRED_AGES[-1]:
-            tastes = economy.aggregator(age)
+            tastes = aggregator(economy.patience(age))
             value[index] = tastes.today ** (1 / (1 - tastes.inverse_eis)) * cash
         else:
             order = np.argsort(cash)  # the pension falls in steps, so cash can too

@@ -1,6 +1,5 @@
 """How far the fast solver is from its plain twin, and how far finer grids move the moments."""
 
-import functools
 import math
 from typing import NamedTuple
 
@@ -63,14 +62,19 @@ class Twin:
 
     def __init__(self, economy: Economy, policies: Arrays) -> None:
         self._economy, self._policies = economy, policies
-        self.bellman = functools.lru_cache(8)(functools.partial(plain.bellman, economy, policies))
+        self.plain = plain.Plain(economy, policies)
 
     def choice_loss(self, decision: Decision) -> float:
         """The value lost by our choice, both being judged by the plain Bellman equation."""
-        problem = self.bellman(*decision[:3])
+        problem = self.plain.bellman(*decision[:3], decision.state.productivity)
         best = plain.search(decision.state, problem)
         ours = plain.objective(decision.hours, decision.saving, decision.state, problem)
         return 100 * (1 - ours / best) if best > 0 else 0.0
+
+    def retired_gaps(self) -> Array:
+        """The stored value of retirees against the plain one, at every age and node."""
+        stored_value = self._policies.chunk("retired_value", 0)
+        return np.asarray(100 * np.abs(stored_value / self.plain.retired - 1)).ravel()
 
     def value_gap(self, decision: Decision) -> float:
         """The stored V against the plain one, at the grid point nearest to a simulated state."""
@@ -88,7 +92,7 @@ class Twin:
             float(grid[i]) for grid, i in zip(grids, index, strict=True)
         )
         point = plain.State(wealth, debt, productivity, hours, math.nan, math.nan)
-        exact = plain.grid_value(economy, self.bellman(age, regime, borrower), age, borrower, point)
+        exact = self.plain.grid_value(age, regime, borrower, point)
         return 100 * abs(
             float(stored(self._policies, "value", age, regime, borrower)[index]) / exact - 1
         )

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 from pydantic import Field
 
+from hpcmodels.models.loans.moments.definitions import NAMES
 from hpcmodels.models.loans.moments.targets import PUBLISHED
 from hpcmodels.smm.stages import settings as shared
 from hpcmodels.smm.stages.settings import Level
@@ -69,7 +70,7 @@ class Estimation(shared.Estimation):
         "high_cost": (0, 0.2),
         "hours_noise": (0.02, 0.04),
     }
-    MOMENTS: ClassVar = tuple(PUBLISHED)
+    MOMENTS: ClassVar = NAMES
     DATA: ClassVar = PUBLISHED
     DATA_SIZE: ClassVar = 1_701_464  # 26-year-old borrowers in the tax records
 

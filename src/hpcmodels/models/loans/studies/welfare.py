@@ -10,9 +10,10 @@ from hpcmodels.compiled.arrays import Array
 from hpcmodels.io.stores.layout import Arrays
 from hpcmodels.models.loans.calibration import UNIT, VALUE_FLOOR, WORKING_AGES
 from hpcmodels.models.loans.economy import Economy
+from hpcmodels.models.loans.preferences import with_lighter_work
 from hpcmodels.models.loans.settings import Settings
 from hpcmodels.models.loans.simulation.entrants import draw_entrants
-from hpcmodels.models.loans.simulation.transitions import draw_shocks, risks_at
+from hpcmodels.models.loans.simulation.years import draw_shocks, risks_at
 from hpcmodels.models.loans.solver.choice import Chooser, States, empty_choices
 
 TERCILES = [(by, tercile) for by in ("wealth", "productivity", "debt") for tercile in (1, 2, 3)]
@@ -78,13 +79,8 @@ def boosted(settings: Settings, gain: float) -> Settings:
 
     V is homogeneous in u, so raising consumption is the same as lowering the costs of effort.
     """
-    p = settings.parameters
-    cheaper = {
-        "log10_disutility": p.log10_disutility - math.log10(1 + gain),
-        "low_cost": p.low_cost / (1 + gain),
-        "high_cost": p.high_cost / (1 + gain),
-    }
-    return settings.model_copy(update={"parameters": p.model_copy(update=cheaper)})
+    lighter = with_lighter_work(settings.parameters, 1 + gain)
+    return settings.model_copy(update={"parameters": lighter})
 
 
 def boost_nodes(ratio: float) -> list[int]:

@@ -8,6 +8,7 @@ from hpcmodels.compiled.vector_math import exp
 from hpcmodels.models.loans.calibration import COST, WAGE, WORKING_AGES
 from hpcmodels.models.loans.economy import Economy
 from hpcmodels.models.loans.solver.choice import Choices, States
+from hpcmodels.models.loans.transitions import Returns, next_productivity, next_wealth
 from hpcmodels.simulate.draws import normal_pair, uniform
 
 
@@ -29,7 +30,8 @@ def draw_shocks(
 ) -> None:
     for i in range(len(keys)):
         persistent, transitory = normal_pair(keys[i], period, WAGE)
-        productivity[i] = risks.persistence * productivity[i] + risks.sd_persistent * persistent
+        shock = risks.sd_persistent * persistent
+        productivity[i] = next_productivity(productivity[i], shock, risks.persistence)
         states.wage[i] = risks.sd_transitory * transitory
     for i in range(len(keys)):
         states.productivity_level[i] = exp(productivity[i])
@@ -40,12 +42,9 @@ def draw_shocks(
 
 
 @kernel
-def grow_older(
-    choices: Choices, gross_return: float, borrowing_return: float, states: States
-) -> None:
+def grow_older(choices: Choices, returns: Returns, states: States) -> None:
     for i in range(len(states.wealth)):
-        saving = choices.saving[i]
-        states.wealth[i] = saving * (gross_return if saving >= 0 else borrowing_return)
+        states.wealth[i] = next_wealth(choices.saving[i], returns)
         states.debt[i], states.last_hours[i] = choices.next_debt[i], choices.hours[i]
 
 
