@@ -1,7 +1,6 @@
 """Where the nodes of hours and of debt lie: as in the paper, or where people are."""
 
 import math
-import os
 
 import numpy as np
 
@@ -12,9 +11,10 @@ from hpcmodels.models.loans.settings import Grid, Parameters
 from hpcmodels.models.loans.transitions import mean_log_wage
 from hpcmodels.solve.grids import power_grid, two_sided_grid
 
-_E = lambda k, d: float(os.environ.get(k, d))
-_TAIL = _E("TAIL", 0.3)  # the share of the hours grid over which it bends down to zero
-_KEPT = (0.1, 1.0)  # the share of a wage that is kept, on the benefit's taper and with no tax
+_TAIL = 0.15  # the share of the hours grid over which it bends down to zero
+_KEPT = 0.1  # the least share of a wage that is kept, on the benefit's taper
+_BELOW, _ABOVE = 3.5, 2.5  # how far wages reach, in typical sizes of θ
+_EVEN_DEBT = 0.15  # nearly all debts lie in this first share of the range
 
 
 def hours_grid(grid: Grid, p: Parameters, spread: float) -> Array:
@@ -29,8 +29,8 @@ def hours_grid(grid: Grid, p: Parameters, spread: float) -> Array:
     typical = np.mean([mean_log_wage(age, b, p) for age in WORKING_AGES for b in (False, True)])
     with np.errstate(over="ignore"):
         dearest = np.log(marginal_disutility(np.float64(0.95 * MOST_HOURS), d))
-    high = min(typical + math.log(_KEPT[1]) + _E("HI", 4) * spread + 0.5, dearest)
-    low = min(typical + math.log(_KEPT[0]) - _E("LO", 2) * spread, high - 1)
+    high = min(typical + _ABOVE * spread + 0.5, dearest)
+    low = min(typical + math.log(_KEPT) - _BELOW * spread, high - 1)
     steps = np.linspace(0, 1, grid.hours)
     static = hours_at(np.exp(low + (high - low) * steps), d)
     # A disutility may make the lowest wages not worth working for.
@@ -39,9 +39,8 @@ def hours_grid(grid: Grid, p: Parameters, spread: float) -> Array:
 
 
 def debt_grid(grid: Grid, lowest: float, highest: float) -> Array:
-    if not grid.smooth_hours or not _E("DEBT", 1):
+    if not grid.smooth_hours:
         return power_grid(lowest, highest, grid.debt, 0.35)
     steps = np.linspace(0, 1, grid.debt)
-    a = _E("DA", 0.15)
-    shares = steps * a + (1 - a) * steps ** _E("DP", 5)
+    shares = _EVEN_DEBT * steps + (1 - _EVEN_DEBT) * steps**5
     return np.asarray(lowest + (highest - lowest) * shares)

@@ -11,7 +11,6 @@ of being so. It is lived twice at once:
 `probes.py` and `shadows.py` remove most of the noise that is left.
 """
 
-import os
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -43,10 +42,9 @@ from hpcmodels.models.loans.simulation.years import draw_shocks, grow_older, ris
 from hpcmodels.models.loans.solver.choice import Choices, Chooser, States, empty_choices
 from hpcmodels.simulate.driver import Population
 
-_E = lambda k, d: float(os.environ.get(k, d))
-PEOPLE_PER_PATH = _E("PPP", 10)
+PEOPLE_PER_PATH = 20
 _TURNS = LAST_YEAR + 1 - REFORM_YEAR
-_LEAST_BATCHES, _MOST_BATCHES, _BLOCK = 5, 40, int(_E("BLOCK", 2010))
+_LEAST_BATCHES, _MOST_BATCHES, _BLOCK = 5, 40, 2010
 _LEAST_PATHS = 4000  # but no more paths than people
 
 

@@ -9,7 +9,6 @@ counts only if it falls beyond the ladder, so that every shock is counted once.
 """
 
 import math
-import os
 from typing import NamedTuple
 
 import numpy as np
@@ -32,17 +31,13 @@ from hpcmodels.models.loans.solver.choice import States
 from hpcmodels.models.loans.transitions import next_productivity
 from hpcmodels.simulate.draws import normal_pair, uniform
 
-_E = lambda k, d: float(os.environ.get(k, d))
 # A rung for each matched bin under the high cost, and wider ones under the rarer low cost.
 _RUNGS = (np.arange(-5, 9), np.array([-5, -3, -1, 0, 1, 2, 4, 6, 8]))
-_OUTER_RUNGS, _OUTER_STEP = (
-    int(_E("OUTER", 6)),
-    _E("OSTEP", 0.06),
-)  # on each side, for those who change hours
+_OUTER_RUNGS, _OUTER_STEP = 6, 0.06  # on each side, for those who change hours
 _LEAST_SPREAD, _LEAST_HOURS = 0.03, 0.05  # below either, a ladder would be too coarse
 _FAINT = 0.2  # probes below this share of the highest density are thinned out, and weigh more
 # The share of debtors who are probed: in the years of each histogram, and in later years.
-_RATES = (_E("RB", 0.125), _E("RA", 0.6), _E("RL", 0.15))
+_RATES = (0.125, 0.6, 0.15)
 
 
 class Ladder(NamedTuple):

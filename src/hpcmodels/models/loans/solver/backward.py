@@ -4,6 +4,7 @@ A row of the work is one regime and one node of productivity, for both types of 
 """
 
 import functools
+import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,7 @@ from hpcmodels.models.loans.solver.hours import (
     within_reach,
 )
 from hpcmodels.models.loans.solver.lookup import Plans, level, make_plans, square_at
-from hpcmodels.models.loans.solver.policies import layout, with_debt_axis
+from hpcmodels.models.loans.solver.policies import layout
 from hpcmodels.models.loans.solver.retirement import save_for_retirement, solve_retirement
 from hpcmodels.models.loans.transitions import next_productivity
 from hpcmodels.solve.cubics import arc_in, height, inner_arc, summit
@@ -44,6 +45,7 @@ from hpcmodels.solve.shocks import certainty_equivalent, gauss_hermite
 
 # Both costs share one search, unless the extra cost takes more than this share of what is to spend.
 _SHARED_SEARCH = 0.2
+_MOST_VALUE = float(np.finfo(np.float32).max)
 
 
 class Outlook(NamedTuple):
@@ -154,7 +156,11 @@ def _fill_ceiling(value: Array, nodes: Array, cubic: Array | None, ceiling: Arra
                 best = max(best, row[node])
             if cubic is not None:
                 for cell in range(1, len(row) - 2):
-                    best = max(best, summit(arc_in(row, cell, cubic)))
+                    # An arc rises above its ends only beside a peak or a trough of the nodes.
+                    rise = row[cell + 1] - row[cell]
+                    before, after = row[cell] - row[cell - 1], row[cell + 2] - row[cell + 1]
+                    if min(before, rise, after) < 0 < max(before, rise, after):
+                        best = max(best, summit(arc_in(row, cell, cubic)))
             ceiling[debt, point] = best
 
 
@@ -237,9 +243,12 @@ def _hours_step(
     plans: Plans,
     scratch: Scratch,
     out: Array,
-) -> None:
-    """Fill V by debt and (wealth, last hours). Neighbouring nodes of wealth share the lanes."""
-    width, total = len(year.hours.nodes), scratch.total
+) -> bool:
+    """Fill V by debt and (wealth, last hours), and say whether all of it is finite.
+
+    Neighbouring nodes of wealth share the lanes.
+    """
+    width, total, finite = len(year.hours.nodes), scratch.total, True
     for debt in range(len(debts)):
         for start in range(0, len(wealth), WIDTH):
             points = min(start + lane_numbers(), len(wealth) - 1)
@@ -250,6 +259,8 @@ def _hours_step(
             for lane in range(min(WIDTH, len(wealth) - start)):
                 for node in range(width):
                     out[debt, (start + lane) * width + node] = total[node * WIDTH + lane]
+                    finite &= total[node * WIDTH + lane] < _MOST_VALUE
+    return finite
 
 
 class Solver:
@@ -268,13 +279,26 @@ class Solver:
         self._knots = functools.cache(self._locate_knots)
         self._wealth = functools.cache(economy.wealth)
         self._debts = functools.cache(economy.debt)
+        self._tastes = functools.cache(lambda age: aggregator(economy.patience(age)))
+        self._shocks = functools.cache(self._shocks_by_node)
+        self._room = functools.lru_cache(1024)(self._make_room)
 
     def _locate_knots(self, age: int) -> tuple[Array, Array, Array]:
         knots, wealth = self.economy.saving_knots(age)
         return knots, *brackets(self.economy.wealth(age + 1), wealth)
 
-    def _scratch(self, age: int, year: Year) -> Scratch:
-        grid, knots = self.economy.grid, len(self._knots(age)[0])
+    def _shocks_by_node(self, age: int, borrower: bool) -> list[Shocks]:
+        economy = self.economy
+        persistent = economy.log_wage(age, borrower) + economy.productivity
+        wages = np.exp(persistent[:, None] + self._transitory)
+        untaxed_hours = hours_at(wages, economy.year(age, 0, borrower).distaste)
+        gamma = economy.parameters.risk_aversion
+        return [
+            Shocks(*row, self._chances, gamma) for row in zip(wages, untaxed_hours, strict=True)
+        ]
+
+    def _make_room(self, thread: int, knots: int, maxima: int) -> Scratch:
+        grid = self.economy.grid
         states = grid.wealth * self._width
         return Scratch(
             np.empty((grid.persistent_nodes, states)),
@@ -283,65 +307,55 @@ class Solver:
             np.empty(grid.resources),
             np.empty(grid.resources),
             saving_scratch(knots, grid.resources),
-            np.empty(most_maxima(year)),
+            np.empty(maxima),
             *np.empty((4, WIDTH * self._width)),
         )
+
+    def _scratch(self, age: int, year: Year) -> Scratch:
+        return self._room(threading.get_ident(), len(self._knots(age)[0]), most_maxima(year))
 
     def save(
         self, age: int, node: int, following: Array, year: Year, value: Array, saving: Array
     ) -> None:
         """The saving step at one node of productivity, before the last working age."""
         economy, (cells, weights) = self.economy, self._ahead
-        gamma, tastes = economy.parameters.risk_aversion, aggregator(economy.patience(age))
         outlook = Outlook(
             cells[node],
             weights[node],
             economy.productivity_cubic,
             self._persistent_chances,
-            gamma,
+            economy.parameters.risk_aversion,
             *self._knots(age),
         )
-        following = following.reshape(len(following), len(value), -1)
-        _saving_step(
-            following,
-            outlook,
-            year.resources.nodes,
-            tastes,
+        following, scratch = (
+            following.reshape(len(following), len(value), -1),
             self._scratch(age, year),
-            value,
-            saving,
         )
+        resources = year.resources.nodes
+        _saving_step(following, outlook, resources, self._tastes(age), scratch, value, saving)
 
     def step(self, period: int, row: tuple[int, ...], following: Named, out: Named) -> None:
         economy, age, (regime, node) = self.economy, WORKING_AGES[period], row
         for name, borrower in economy.types.items():
-            year = economy.year(age, regime, borrower)
-            best, saving, ceiling = (
-                with_debt_axis(out[f"{name}_{part}"], borrower, axis=0)
-                for part in ("stage_value", "saving", "ceiling")
-            )
+            year, debts = economy.year(age, regime, borrower), self._debts(age, regime, borrower)
+            shape = (1, len(debts), economy.grid.resources)
+            best = out[f"{name}_stage_value"].reshape(*shape, -1)
+            saving = out[f"{name}_saving"].reshape(best.shape)
+            ceiling = out[f"{name}_ceiling"].reshape(shape)
             if age + 1 == RETIRED_AGES[0]:
                 last = save_for_retirement(
                     economy, age, following["retired_value"][0], year.resources.nodes
                 )
                 saving[:], best[:] = (array[:, None] for array in last)
             else:
-                self.save(age, node, following[f"{name}_value"][0, regime], year, best, saving)
-            _fill_ceiling(best, year.hours.nodes, year.cubic, ceiling)
+                self.save(
+                    age, node, following[f"{name}_value"][0, regime], year, best[0], saving[0]
+                )
+            _fill_ceiling(best[0], year.hours.nodes, year.cubic, ceiling[0])
 
-            plans, scratch = (
-                make_plans(best[None], saving[None], ceiling[None]),
-                self._scratch(age, year),
-            )
-            wages = np.exp(
-                economy.log_wage(age, borrower) + economy.productivity[node] + self._transitory
-            )
-            untaxed_hours = hours_at(wages, year.distaste)
-            shocks = Shocks(wages, untaxed_hours, self._chances, economy.parameters.risk_aversion)
-            debts = self._debts(age, regime, borrower)
-            value = out[f"{name}_value"].reshape(len(debts), -1)
-            _hours_step(self._wealth(age), debts, shocks, year, plans, scratch, value)
-            if not np.isfinite(value).all():
+            plans, shocks = make_plans(best, saving, ceiling), self._shocks(age, borrower)[node]
+            value, scratch = out[f"{name}_value"].reshape(len(debts), -1), self._scratch(age, year)
+            if not _hours_step(self._wealth(age), debts, shocks, year, plans, scratch, value):
                 raise InputError(
                     f"the value at age {age} is not finite: at these parameters, wages or "
                     "preferences are outside the range that can be computed."

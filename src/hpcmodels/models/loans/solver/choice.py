@@ -1,5 +1,6 @@
 """What a worker does at any state, on or off the grids: keep or change hours, and then save."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -170,7 +171,8 @@ class Chooser:
     """Applies a solution to batches of at most `capacity` states, on one thread."""
 
     def __init__(self, economy: Economy, policies: Arrays, capacity: int) -> None:
-        self._economy, self._policies = economy, policies
+        self._economy = economy
+        self._plans = functools.lru_cache(2)(functools.partial(plans_at, policies))
         capacity = max(capacity, WIDTH)
         self._work = (*np.empty((4, capacity)), *np.empty((3, capacity), np.int64))
 
@@ -189,5 +191,5 @@ class Chooser:
             budget.interest <= economy.parameters.gross_return and budget.cap_share < math.inf
         )
         scratch = Scratch._make((*self._work, np.empty(most_maxima(year))))
-        plans = plans_at(self._policies, age, regime, borrower)
+        plans = self._plans(age, regime, borrower)
         choose(states, economy.productivity_axis, year, plans, waiting_is_free, scratch, out)

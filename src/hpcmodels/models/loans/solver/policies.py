@@ -73,16 +73,14 @@ def layout(economy: Economy) -> Layout:
     return Layout(sizes, working | retired, units, coordinates)
 
 
-def with_debt_axis(array: Array, borrower: bool, axis: int) -> Array:
-    """Kernels see a non-borrower as a borrower with one node of debt."""
-    return array if borrower else array[(*[slice(None)] * axis, None)]
-
-
 def stored(policies: Arrays, part: str, age: int, regime: int, borrower: bool) -> Array:
-    """One age's array, with productivity and debt as its first two axes."""
+    """One age's array, with productivity and debt as its first two axes.
+
+    Kernels see a non-borrower as a borrower with one node of debt.
+    """
     name = f"{'borrower' if borrower else 'nonborrower'}_{part}"
-    chunk = policies.chunk(name, age - WORKING_AGES[0])
-    return with_debt_axis(chunk[0, regime], borrower, axis=1)
+    array: Array = policies.chunk(name, age - WORKING_AGES[0])[0, regime]
+    return array if borrower else array[:, None]
 
 
 def plans_at(policies: Arrays, age: int, regime: int, borrower: bool) -> Plans:

@@ -10,7 +10,7 @@ from hpcmodels.models.loans.moments.targets import PUBLISHED
 from hpcmodels.smm.stages import settings as shared
 from hpcmodels.smm.stages.settings import Level
 
-# These rest on a few hundred people at full size, and on a handful in a small simulation.
+# These rest on the fewest people, and a small simulation may not measure them at all.
 _RARE = ["bunching_ratio_debt_q4_over_q1", "bunching_persistence"]
 _KEY_MOMENTS = [
     "share_before_24500",
@@ -40,7 +40,7 @@ _LEVELS = [
     ),
     _level(
         400_000,
-        _RARE[1:],
+        [],
         wealth=21,
         debt=6,
         productivity=13,
