@@ -53,6 +53,10 @@ def by_xarray(folder, name="policies"):
     return xarray.load_dataset(folder / f"{name}.hdf5/index.h5", engine="h5netcdf")
 
 
+def _number(text):
+    return float(text or "nan")
+
+
 def assert_close(ours, theirs):
     pd.testing.assert_frame_equal(ours[theirs.columns], theirs, rtol=1e-4, atol=1e-6)
 
@@ -64,7 +68,7 @@ def test_load_gives_everything_without_the_model_and_writes_nothing(name, origin
     run = api.load(folder)
     assert run.job == json.loads((folder / "run.json").read_text())["job"]
     assert set(run.tables) == {path.stem for path in folder.glob("tables/*.csv")}
-    moments = pd.read_csv(folder / "tables/moments.csv", float_precision="round_trip")
+    moments = pd.read_csv(folder / "tables/moments.csv", converters={"model": _number})
     np.testing.assert_array_equal(run.tables["moments"]["model"], moments["model"])
     xarray.testing.assert_equal(run.policies, by_xarray(folder))
     assert contents(folder, "*") == before
@@ -94,7 +98,9 @@ def test_a_new_report_shows_the_old_results_and_keeps_them(name, copy):
     folder = copy(name)
     (folder / "report.html").unlink(missing_ok=True)
     results = contents(folder, "policies.*", "tables/*.csv")
-    assert "<img" in api.report(folder).read_text()
+    # That job lists `verify`, which its tiny grid would fail.
+    overrides = {"stages": ["solve", "simulate"]} if name == "retirement" else {}
+    assert "<img" in api.report(folder, overrides=overrides).read_text()
     assert json.loads((folder / "run.json").read_text())["format_version"] == 2
     assert stages(folder, "done") == FINISHED[name] | {"report"}
     assert results.items() <= contents(folder, "policies.*", "tables/*.csv").items()

@@ -7,6 +7,7 @@ error below 1e-11 for positive, finite arguments, far under that of a float32 po
 import math
 from typing import Any
 
+import numpy as np
 from numba import types
 from numba.extending import intrinsic, overload
 
@@ -72,13 +73,13 @@ def power(x: float, exponent: float) -> float:
 
 
 def raised(x: Any, exponent: float) -> Any:
-    """x^exponent for a model's equations: numpy's own in Python, and `power` in a kernel."""
-    return x**exponent
+    """max(x, 0)^exponent for a model's equations: numpy's in Python, and `power` in a kernel."""
+    return np.maximum(x, 0.0) ** exponent
 
 
 @overload(raised, jit_options={"forceinline": True})
 def _raised(x, exponent):  # type: ignore[no-untyped-def]
-    return lambda x, exponent: power(x, exponent)
+    return lambda x, exponent: power(max(x, 0.0), exponent)
 
 
 @inline

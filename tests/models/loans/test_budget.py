@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from hpcmodels.models.loans.budget import margin_at, holdings_of, settle
+from hpcmodels.models.loans.budget import holdings_of, margin_at, settle
 from hpcmodels.models.loans.contracts import Contract, built_in_contracts
 from hpcmodels.models.loans.schedules import make_budget, retiree_cash
 from hpcmodels.models.loans.settings import Parameters, Policy

@@ -42,7 +42,8 @@ def edit(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def edit(name, old, new):
-        assert old in (text := (tmp_path / name).read_text())
+        text = (tmp_path / name).read_text()
+        assert old in text
         (tmp_path / name).write_text(text.replace(old, new))
 
     return edit

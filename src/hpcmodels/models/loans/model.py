@@ -62,8 +62,8 @@ _MODEL = Model(
         ),
     },
     report=lambda settings, policies, tables: [
-        *estimate_tables.chapters(settings, tables),
         *chapters.chapters(settings, policies, tables),
+        *estimate_tables.chapters(settings, tables),
         *contract_figures.chapters(settings, tables),
     ],
     warm_up=stages.warm_up,

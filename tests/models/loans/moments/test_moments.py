@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from hpcmodels.models.loans.moments.definitions import moments
-from hpcmodels.models.loans.simulation.lives import tally_of
+from hpcmodels.models.loans.moments.tally import tally_of
 
 P = 48571 / 50929
 

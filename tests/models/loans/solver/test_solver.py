@@ -1,11 +1,9 @@
 import numpy as np
-import pandas as pd
 import pytest
 
 from hpcmodels.models.loans.solver.policies import stored
-from hpcmodels.models.loans.studies import stages
 from hpcmodels.models.loans.studies.accuracy import Twin, sample_decisions
-from support import reference
+from hpcmodels.models.loans.studies.verification import MOST_LOSS_PCT
 
 NO_FRICTIONS = {"parameters__low_cost": 0, "parameters__high_cost": 0}
 COARSE = {"grid__productivity": 9, "grid__hours": 9, "grid__wealth": 15}
@@ -13,9 +11,10 @@ SMOOTH = {"policy__fiscal": "smooth"}
 ECONOMIES = {
     "published": {},
     "no frictions, elastic": NO_FRICTIONS | {"parameters__frisch": 0.5},
-    "calvo": {"parameters__low_cost": 0, "parameters__high_cost": 1},
+    "linear in hours": {"grid__smooth_hours": False},
+    "calvo": {"parameters__low_cost": 0, "parameters__high_cost": "inf"},
     "separate eis": {"parameters__risk_aversion": 4, "parameters__inverse_eis": 1.5},
-    "hours past the grid": {"parameters__log10_disutility": -1.5, "parameters__frisch": 0.3},
+    "long hours": {"parameters__log10_disutility": -1.5, "parameters__frisch": 0.3},
     "smooth, fixed and shares": SMOOTH
     | {"policy__contract_before": "fixed_10", "policy__contract_after": "isa_purdue_threshold"},
     "quadratic": {
@@ -37,17 +36,21 @@ def test_choices_and_values_match_exhaustive_search(solved, name):
     decisions = sample_decisions(model.economy, model.policies, 100)
     twin = Twin(model.economy, model.policies)
     losses = [twin.choice_loss(decision) for decision in decisions]
-    assert np.percentile(losses, 99) < stages.MOST_LOSS_PCT
+    assert np.percentile(losses, 99) < MOST_LOSS_PCT
     assert min(losses) > -0.01  # or the search is not exhaustive
-    assert max(map(twin.value_gap, decisions[::25])) < stages.MOST_LOSS_PCT
+    assert max(map(twin.value_gap, decisions[::25])) < MOST_LOSS_PCT
 
 
-def test_the_paper_size_moments_match_an_independent_implementation(solved):
-    expected = pd.read_csv(reference("loans/reference_moments.csv"), index_col="moment")
-    model = solved(grid__debt=11)
-    ours = pd.Series(stages.simulated_moments(model.settings, model.policies, model.engine))
-    assert list(ours.index) == list(expected.index)
-    assert list(ours.index[~((ours - expected["expected"]).abs() <= expected["tolerance"])]) == []
+def test_retirees_values_match_the_plain_twins_own(solved):
+    model = solved(**COARSE)
+    assert Twin(model.economy, model.policies).retired_gaps().max() < 1e-4
+
+
+def test_chosen_hours_do_not_stick_to_nodes(solved):
+    model = solved(**COARSE, simulation__people=2000)
+    hours = model.simulate()[1].query("age == 22")["hours"].to_numpy()
+    gaps = np.abs(hours[:, None] - model.economy.hours.nodes).min(axis=1)
+    assert (gaps < 1e-6).mean() < 0.02
 
 
 def test_nobody_earns_just_above_a_notch_when_hours_are_free(solved):

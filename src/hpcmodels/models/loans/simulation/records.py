@@ -49,7 +49,7 @@ def record(
     seen: Observed,
     profiles: Array,
 ) -> None:
-    """Fill `seen`, and add to one age's profiles. `noise` is the size of errors, and their draws."""
+    """Fill `seen`, and add to one age's profiles. `noise` has the errors' size and draws."""
     for i in range(len(seen.present)):
         seen.hours[i] = choices.hours[i] + noise[0] * noise[1][i]
         seen.earnings[i] = UNIT * states.wage[i] * choices.hours[i]
