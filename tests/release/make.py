@@ -28,24 +28,45 @@ EXAMPLES = ("life_cycle", "retirement")
 HDF5 = {"storage.format": "hdf5"}
 LOANS = {
     **{f"grid.{k}": n for k, n in {"wealth": 6, "debt": 2, "productivity": 3, "hours": 3}.items()},
-    "grid.retired_wealth": 9, "grid.resources": 8, "simulation.people": 20_000,
-    "compare.people": 500, "compare.contracts": ["us_ibr"],
+    "grid.retired_wealth": 9,
+    "grid.resources": 8,
+    "simulation.people": 20_000,
+    "compare.people": 500,
+    "compare.contracts": ["us_ibr"],
 }
 SCARRING = {
-    "grid.deltas": [0.0, 0.05, 0.2, 1.0], "grid.method": "egm", "grid.egm_cash": 10,
-    "grid.match": 2, "grid.baseline_productivity": 3, "simulation.people": 50,
-    "study.educations": ["low"], "study.variants": ["baseline"],
+    "grid.deltas": [0.0, 0.05, 0.2, 1.0],
+    "grid.method": "egm",
+    "grid.egm_cash": 10,
+    "grid.match": 2,
+    "grid.baseline_productivity": 3,
+    "simulation.people": 50,
+    "study.educations": ["low"],
+    "study.variants": ["baseline"],
 }
 FUND = {
-    "productivity.nodes": 2, "grid.debts": 11, "grid.weights": 11, "grid.min_weight": 0.02,
-    "parameters.taste_shock": 2e-3, "parameters.discount": 0.7, "parameters.interest": 0.3,
-    "solver.tolerance": 1e-4, "solver.fund_tolerance": 1e-4, "study.economies": ["fund"],
-    "simulation.countries": 40, "simulation.burn_in": 10, "simulation.periods": 10,
-    "paths.periods": 10, "paths.long_periods": 10,
+    "productivity.nodes": 2,
+    "grid.debts": 11,
+    "grid.weights": 11,
+    "grid.min_weight": 0.02,
+    "parameters.taste_shock": 2e-3,
+    "parameters.discount": 0.7,
+    "parameters.interest": 0.3,
+    "solver.tolerance": 1e-4,
+    "solver.fund_tolerance": 1e-4,
+    "study.economies": ["fund"],
+    "simulation.countries": 40,
+    "simulation.burn_in": 10,
+    "simulation.periods": 10,
+    "paths.periods": 10,
+    "paths.long_periods": 10,
 }
 ESTIMATION = {
-    "grid.cash": 12, "simulation.people": 300, "stages": ["estimate", "simulate"],
-    "estimation.sobol_points": 4, "estimation.evaluations": 8,
+    "grid.cash": 12,
+    "simulation.people": 300,
+    "stages": ["estimate", "simulate"],
+    "estimation.sobol_points": 4,
+    "estimation.evaluations": 8,
 }
 RETIREMENT = {"grid.cash": 12, "simulation.people": 20, "simulation.panel": True}
 

@@ -98,6 +98,11 @@ class Team:
             self._communicator.Allreduce(integers, result)
         return result
 
+    def unite(self, array: NDArray[Any]) -> None:
+        """Complete an array on every rank. Each entry is set on one rank, and zero on the rest."""
+        if self.size > 1:
+            self._communicator.Allreduce(mpi.load().IN_PLACE, _bytes_of(array), mpi.load().BOR)
+
     def _from(self, source: int, value: Any) -> Any:
         """The value that one rank has, on all."""
         text = bytearray(json.dumps(value).encode() if self.rank == source else b"")

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from hpcmodels import api
-from support import COMMAND, ROOT, contents, hpcmodels
+from support import COMMAND, ROOT, contents, hpcmodels, sets
 
 RESULTS = ("policies.zarr", "tables/*.csv")
 SMALL = """
@@ -49,6 +49,20 @@ def alone(job):
 def test_three_ranks_give_the_bits_of_one_process(job, alone, tmp_path):
     hpcmodels("simulate", job, "--out", tmp_path, ranks=3)
     assert contents(tmp_path, *RESULTS) == alone
+
+
+def test_ranks_that_share_one_simulation_give_the_bits_of_one_process(job, tmp_path):
+    case = sets(ONE_CASE | {"grid.method": "egm"})
+    for ranks in (1, 3):
+        hpcmodels("simulate", job, *case, "--out", tmp_path / str(ranks), ranks=ranks)
+    assert contents(tmp_path / "1", "tables") == contents(tmp_path / "3", "tables")
+
+
+def test_the_layoff_rates_simulation_error_is_binomial(job, alone):
+    tables = api.load(job.with_name("alone")).tables
+    rate = tables["moments"].set_index("moment").loc["low_layoff_rate"]
+    quarters = 200 * 160 * tables["outcomes"]["share_working"][0]
+    assert rate["simulation_error"] == pytest.approx(np.sqrt(0.049 * 0.951 / quarters), rel=0.3)
 
 
 def test_an_array_of_seven_tasks_gives_the_bits_of_one_process(job, alone, tmp_path):

@@ -1,24 +1,12 @@
 """One case of the model (an education and a variant): its grids, chances and incomes."""
 
-import math
-
 import numpy as np
 
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.errors import InputError
+from hpcmodels.models.scarring import budget, preferences, transitions
 from hpcmodels.models.scarring import calibration as fixed
 from hpcmodels.models.scarring.settings import Education, EducationName, Grid, Parameters, Settings
-from hpcmodels.solve.banded import normal_cells
-
-
-def with_food_stamps(income: Array) -> Array:
-    taper = fixed.FOOD_STAMP_TAPER * np.maximum(income - fixed.FOOD_STAMP_DISREGARD, 0)
-    return np.asarray(income + np.maximum(fixed.FOOD_STAMPS - taper, 0))
-
-
-def pension(earnings: Array) -> Array:
-    parts = [rate * (earnings.clip(low, high) - low) for low, high, rate in fixed.PENSION_BRACKETS]
-    return np.asarray(sum(parts))
 
 
 def cash_nodes(grid: Grid) -> Array:
@@ -41,7 +29,7 @@ class Economy:
         self.first_cash = float(nearest) if self.method == "grid" else fixed.FIRST_CASH
         self.gross_return = float((1 + self.common.interest_rate) ** 0.25)
         self.discount = self.common.discount or 1 / self.gross_return
-        self.work_weight = math.exp(self.group.work_disutility * (1 - self.common.risk_aversion))
+        self.work_weight = preferences.work_weight(self.group, self.common)
         self._set_shocks(settings.grid)
         self._set_incomes()
         self._require_choices()
@@ -50,30 +38,21 @@ class Economy:
         span, scars = fixed.VARIANTS[self.variant]
         sd, points = self.group.sd_productivity, getattr(grid, f"{self.variant}_productivity")
         self.match = np.linspace(-1, 1, grid.match) * fixed.MATCH_SPAN * self.group.sd_match
-        self.offers = normal_cells(self.match, 0, self.group.sd_match)
+        self.offers = transitions.offer_chances(self.match, self.group)
         self.productivity = u = np.linspace(-1, 1, points) * span * sd
-        self.shocks = np.array([normal_cells(u, mean, sd) for mean in u])
-        self.moves = (1 - fixed.SHOCK_CHANCE) * np.eye(points) + fixed.SHOCK_CHANCE * self.shocks
+        self.shocks = transitions.productivity_steps(u, self.group)
+        self.moves = transitions.productivity_moves(self.shocks)
         self.nodes_lost = max(1, round(float(sd / (u[1] - u[0])))) if scars else 0
         # The authors leave out the last node under the limit. One of theirs lies exactly on it.
         self.disabled_nodes = int(np.sum(u <= fixed.DISABLED_BELOW * span * sd + 1e-9)) - 1
 
-    def _earnings(self, age: Array | int, luck: Array) -> Array:
-        group = self.group
-        profile = group.wage_level + group.wage_age * age + group.wage_age_squared * age**2
-        return np.asarray(fixed.HOURS * np.exp(profile + luck))
-
     def _set_incomes(self) -> None:
         ages = np.array([fixed.age(t) for t in range(1, fixed.LAST_WORKING + 1)])
-        earnings = self._earnings(ages[:, None, None], self.productivity[:, None] + self.match)
-        cap = np.inf if self.common.ui_cap is None else self.common.ui_cap
-        self.working_income = np.maximum(with_food_stamps(earnings) - self.group.work_cost, 1)
-        self.insured_income = with_food_stamps(
-            np.minimum(self.common.ui_replacement * earnings, cap)
-        )
-        self.pension_income = with_food_stamps(
-            pension(self._earnings(fixed.PENSION_AGE, self.productivity))
-        )
+        luck = self.productivity[:, None] + self.match
+        earnings = budget.earnings(ages[:, None, None], luck, self.group)
+        self.working_income = budget.working_income(earnings, self.group)
+        self.insured_income = budget.insured_income(earnings, self.common)
+        self.pension_income = budget.pension_income(self.productivity, self.group)
 
     def _require_choices(self) -> None:
         incomes = (self.working_income, self.insured_income, self.pension_income)

@@ -30,5 +30,6 @@ _MODEL = Model(
     report=chapters.chapters,
     warm_up=stages.warm_up,
     resumes_former=("solve",),
+    former_problem=lambda settings: backward.problem(settings, whole_rates=True),
 )
 MODEL = with_estimation(_MODEL, definitions.measure, _SIMULATION)

@@ -10,7 +10,10 @@ import numpy as np
 
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.models.scarring import calibration as fixed
+from hpcmodels.models.scarring.budget import cash_after, consumption_for
 from hpcmodels.models.scarring.economy import Economy
+from hpcmodels.models.scarring.preferences import utility
+from hpcmodels.models.scarring.transitions import after_layoff
 from hpcmodels.solve.grids import brackets
 
 Values = dict[int, Array]  # by state
@@ -44,7 +47,7 @@ def options(economy: Economy, delta: float, period: int, v: Values) -> dict[int,
         matches = np.arange(len(p))
         best_of = np.eye(len(p))[np.maximum.outer(matches, matches)]  # [m, n, max(m, n)]
         keep = (1 - on_job) * v[1] + on_job * (p @ best_of) @ v[1]
-        scarred = np.maximum(np.arange(len(moves)) - economy.nodes_lost, 0)
+        scarred = after_layoff(np.arange(len(moves)), economy.nodes_lost)
         work = delta * _expect(moves[scarred], v[3]) + (1 - delta) * _expect(moves, keep)
         search = _expect(moves, off_job * p[None] @ v[1] + (1 - off_job) * v[4])
         if period >= fixed.FIRST_LATE:
@@ -72,17 +75,14 @@ def shape_of(economy: Economy, state: int) -> tuple[int, int, int]:
     return len(economy.productivity), matches, len(economy.cash)
 
 
-def utility(economy: Economy, consumption: Array) -> Array:
-    rho = 1 - economy.common.risk_aversion
-    return np.asarray(consumption**rho / rho)
-
-
 def value_of(economy: Economy, branch: Branch, consumption: Array, next_cash: Array) -> Array:
     """κ U(c) + β W(x'), with W linear between nodes."""
     cell, share = brackets(economy.cash, next_cash)
     low, high = (np.take_along_axis(branch.worth, at, axis=-1) for at in (cell, cell + 1))
     later = low + share * (high - low)
-    return np.asarray(branch.weight * utility(economy, consumption) + economy.discount * later)
+    return np.asarray(
+        branch.weight * utility(consumption, economy.common) + economy.discount * later
+    )
 
 
 def search(economy: Economy, branch: Branch, j: int, m: int) -> tuple[Array, Array]:
@@ -92,12 +92,12 @@ def search(economy: Economy, branch: Branch, j: int, m: int) -> tuple[Array, Arr
     x, gross_return = economy.cash[:, None], economy.gross_return
     if economy.method == "grid":
         next_cash, later = economy.cash[None], worth[j, m]
-        consumption = x - (next_cash - y) / gross_return
+        consumption = consumption_for(x, next_cash, y, gross_return)
         feasible = (next_cash >= y) & (consumption > 0)
-        felt = np.where(feasible, utility(economy, np.where(feasible, consumption, 1)), -np.inf)
-        values = branch.weight * felt + economy.discount * later
+        felt = utility(np.where(feasible, consumption, 1), economy.common)
+        values = np.where(feasible, branch.weight * felt + economy.discount * later, -np.inf)
     else:
-        next_cash = gross_return * x * (1 - _SHARES) + y
+        next_cash = cash_after(x, x * _SHARES, y, gross_return)
         one = branch._replace(worth=worth[j, m][None])
         values = value_of(economy, one, x * _SHARES, next_cash)
     best = np.arange(len(x)), values.argmax(axis=1)
@@ -112,7 +112,7 @@ def backwards(
     economy: Economy, delta: float, value: Callable[[int, int, Options], Array]
 ) -> Iterator[tuple[int, Values]]:
     """Each quarter's values, the last first, from `value(period, state, branches)`."""
-    values = {6: np.broadcast_to(utility(economy, economy.cash), shape_of(economy, 6))}
+    values = {6: np.broadcast_to(utility(economy.cash, economy.common), shape_of(economy, 6))}
     for period in reversed(range(1, fixed.LAST_PERIOD)):
         choices = options(economy, delta, period, values)
         values = {state: value(period, state, branches) for state, branches in choices.items()}

@@ -26,7 +26,7 @@ class Plan:
         self.job, self.model, self.folder = job, job.model, folder
         self._arguments = arguments or [str(folder.path)]
         self._earlier = EarlierRelease(job, folder)
-        self._problem: tuple[Settings, Problem] | None = None
+        self._problem: tuple[Settings, object, Problem] | None = None
 
     def command(self, stage: str, options: str = "") -> str:
         """What to type to run one stage of this job."""
@@ -77,9 +77,15 @@ class Plan:
     @property
     def problem(self) -> Problem:
         settings = self.settings("solve")
-        if self._problem is None or self._problem[0] != settings:
-            self._problem = settings, self.model.problem(settings)
-        return self._problem[1]
+        former = self.model.former_problem if self._is_former("solve") else None
+        make = former or self.model.problem
+        if self._problem is None or self._problem[:2] != (settings, make):
+            self._problem = settings, make, make(settings)
+        return self._problem[2]
+
+    def _is_former(self, stage: str) -> bool:
+        """Whether an earlier release finished or began the stage."""
+        return bool(self.kept(stage)) or stage in self.resumed()
 
     def before(self, stage: str) -> list[str]:
         """The stages whose results go into this one's."""
@@ -174,7 +180,7 @@ class Plan:
             layout,
             self.fingerprint(stage),
             compress=storage.compress,
-            former=bool(self.kept(stage)) or stage in self.resumed(),
+            former=self._is_former(stage),
         )
 
     def policies(self, *, published: bool = True) -> Store:

@@ -9,12 +9,23 @@ from hpcmodels.io.stores.layout import Arrays
 from hpcmodels.models.scarring import calibration as fixed
 from hpcmodels.models.scarring.moments import published
 from hpcmodels.models.scarring.settings import Settings
+from hpcmodels.models.scarring.studies.estimation import AGE_BANDS, BY_AGE, FLOWS
 from hpcmodels.protocol.engine import Tables
 from hpcmodels.report.content import Chapter, Plot, Table
+from hpcmodels.report.moments import moments_plot
 from hpcmodels.report.style import DATA, GREY, MODEL
 
 _COLOURS = {"rational": MODEL, "learning": DATA}
 _LUCK = {"all": "Everybody", "bad": "Bad early luck", "good": "Good early luck"}
+_TITLES = {
+    "layoff_rate": "Layoff rate",
+    "job_finding_rate": "Job-finding rate",
+    "job_change_rate": "Rate of job changes",
+    "share_working": "Share working",
+    "log_working_income": "Log income from work",
+    "log_consumption": "Log consumption",
+    "log_assets": "Log assets",
+}
 _REGRESSION = ["variant", "beliefs", "lambda", "wealth_control"]
 
 
@@ -74,11 +85,62 @@ def _caveat(settings: Settings) -> str:
     return text
 
 
+def _finding(rows: pd.DataFrame) -> str:
+    """From the first variant and λ, given income and wealth."""
+    rows = rows[(rows["term"] == "experience") & rows["wealth_control"]]
+    effects = 10 * rows.drop_duplicates("beliefs").set_index("beliefs")["coefficient"]
+    if effects.isna().any():
+        return ""
+    learners, others = (
+        f"{abs(effects[kind]):.1f}% {'less' if effects[kind] < 0 else 'more'}"
+        for kind in ("learning", "rational")
+    )
+    return (
+        "Among people with the same income and wealth, those whose past layoff rate is 10 points "
+        f"higher consume {learners} if they learn from experience, and {others} if they are "
+        "rational. "
+    )
+
+
+def _in_words(table: pd.DataFrame) -> pd.DataFrame:
+    return table.rename(columns=lambda name: name.replace("_", " ").replace("std", "standard"))
+
+
+def _moments_chapter(table: pd.DataFrame) -> Chapter:
+    groups = [e for e in ("low", "high") if f"{e}_layoff_rate" in set(table["moment"])]
+    panels = {
+        _TITLES[flow]: {f"{e.capitalize()} education": f"{e}_{flow}" for e in groups}
+        for flow in FLOWS
+    } | {
+        _TITLES[name]: {
+            f"{e.capitalize()}, ages {a}-{b}": f"{e}_{name}_age_{a}_{b}"
+            for e in groups
+            for a, b in AGE_BANDS
+        }
+        for name in BY_AGE
+    }
+    words = {
+        name: f"{title}: {label.lower()}"
+        for title, rows in panels.items()
+        for label, name in rows.items()
+    }
+    shown = table.assign(moment=table["moment"].replace(words)).dropna(axis="columns", how="all")
+    return Chapter(
+        "Moments for estimation",
+        "They are those of rational people, in the first variant.",
+        [
+            moments_plot("By education.", table, panels),
+            Table("moments", "The same, as numbers.", _in_words(shown)),
+        ],
+    )
+
+
 def _consumption_chapter(settings: Settings, rows: pd.DataFrame) -> Chapter:
     columns = {"coefficient": "This run", "published": "Published"}
     return Chapter(
-        "Experience and consumption",
-        "Log consumption on experience (the share of quarters worked that ended in a layoff), log "
+        "Main finding",
+        _finding(rows) + "The figure is from regressions of log consumption on experience (the "
+        "share of quarters worked that ended in a layoff), log "
         "income and log wealth, with period and education effects." + _caveat(settings),
         [
             Plot(
@@ -106,7 +168,7 @@ def _income_chapter(rows: pd.DataFrame) -> Chapter:
             Table(
                 "table_c20",
                 "The paper's Table C20: the coefficient on experience.",
-                rows[columns].round(3),
+                _in_words(rows[columns].round(3)),
             )
         ],
     )
@@ -128,12 +190,7 @@ def _life_chapter(tables: Tables) -> Chapter:
                 "outcomes",
                 "Working life. The last column is the share of people who reach the top of the "
                 "cash grid, where they can save no more.",
-                tables["outcomes"].round(4),
-            ),
-            Table(
-                "moments",
-                "The moments for estimation, of rational people in the first variant.",
-                tables["moments"].dropna(axis="columns", how="all"),
+                _in_words(tables["outcomes"].round(4)),
             ),
         ],
     )
@@ -168,6 +225,7 @@ def chapters(settings: Settings, policies: Arrays | None, tables: Tables) -> lis
             _consumption_chapter(settings, tables["regressions"]),
             _income_chapter(tables["future_income"]),
             _life_chapter(tables),
+            _moments_chapter(tables["moments"]),
         ]
     if "accuracy" in tables:
         result.append(_accuracy_chapter(tables))

@@ -20,13 +20,14 @@ from hpcmodels.models.scarring.studies.estimation import AGE_BANDS, MOMENT_NAMES
 from hpcmodels.parallel.team import Team
 from hpcmodels.protocol.engine import Engine
 from hpcmodels.protocol.settings import with_overrides
+from hpcmodels.simulate import batches
 from hpcmodels.simulate.driver import Population
 from hpcmodels.smm.stages.evaluation import Measured
 
 _BLOCK = 5000
 
 
-def _ratios(lives: Lives) -> Array:
+def _sums(lives: Lives, people: range) -> dict[str, Array]:
     """Each moment's numerator and denominator, in the order of `MOMENT_NAMES`."""
     before, after, everyone = lives.work[:-1], lives.work[1:], np.ones_like(lives.work)
     ages = np.array([age(t) for t in range(1, LAST_WORKING + 1)])
@@ -43,10 +44,13 @@ def _ratios(lives: Lives) -> Array:
     ):
         bands = [(ages >= young) & (ages <= old) for young, old in AGE_BANDS]
         means += [(values[band], among[band]) for band in bands]
-    return np.array([(values[among].sum(), among.sum()) for values, among in means], dtype=float)
+    totals = [(values[among].sum(), among.sum()) for values, among in means]
+    each = [((values * among).sum(axis=(0, 1)), among.sum(axis=(0, 1))) for values, among in means]
+    by_person = np.moveaxis(np.array(each), -1, 0)
+    return {"ratios": np.array(totals, float), "batches": batches.by_batch(by_person, people)}
 
 
-def _group_moments(settings: Settings, education: str, engine: Engine) -> dict[str, float]:
+def _group_sums(settings: Settings, education: str, engine: Engine) -> Mapping[str, Array]:
     one_case = {
         "study.educations": [education],
         "study.variants": settings.study.variants[:1],
@@ -59,19 +63,24 @@ def _group_moments(settings: Settings, education: str, engine: Engine) -> dict[s
 
     def simulate(people: range, _: Mapping[str, Array]) -> dict[str, Array]:
         policy = open_policy(economy, policies, Team())
-        return {"ratios": _ratios(live(policy, [Beliefs("rational", 0.0)], people))}
+        return _sums(live(policy, [Beliefs("rational", 0.0)], people), people)
 
-    empty = {"ratios": np.zeros((len(MOMENT_NAMES), 2))}
+    shape = len(MOMENT_NAMES), 2
+    empty = {"ratios": np.zeros(shape), "batches": np.zeros((batches.BATCHES, *shape))}
     people = Population(settings.simulation.people, _BLOCK, lambda: empty, simulate)
-    ratios = engine.simulate(people, "moments")["ratios"]
+    return engine.simulate(people, "moments")
+
+
+def _moments(ratios: Mapping[str, Array]) -> dict[str, float]:
     return {
         f"{education}_{name}": float(total / count) if count else np.nan
-        for name, (total, count) in zip(MOMENT_NAMES, ratios, strict=True)
+        for education, rows in ratios.items()
+        for name, (total, count) in zip(MOMENT_NAMES, rows, strict=True)
     }
 
 
 def measure(settings: Settings, engine: Engine) -> Measured:
-    moments: dict[str, float] = {}
-    for education in settings.study.educations:
-        moments |= _group_moments(settings, education, engine)
-    return Measured(moments, settings.simulation.people)
+    sums = {name: _group_sums(settings, name, engine) for name in settings.study.educations}
+    ratios, by_batch = ({e: s[key] for e, s in sums.items()} for key in ("ratios", "batches"))
+    people = settings.simulation.people
+    return Measured(_moments(ratios), people, lambda: batches.noise(by_batch, people, _moments))

@@ -26,7 +26,7 @@ Row = dict[str, Any]
 def simulate_cases(
     settings: Settings, policies: Callable[[Economy], Arrays], engine: Engine, name: str
 ) -> Sums:
-    """Each block of people in each case is a task. They are added up in a fixed order."""
+    """Each block of people in each case is a piece. They are added up in a fixed order."""
     types = belief_types(settings.study.lambdas)
     blocks = blocks_of(settings.simulation.people, len(types))
     pieces = [(economy, block) for economy in economies(settings) for block in blocks]
@@ -37,7 +37,7 @@ def simulate_cases(
         return {key: sums.tolist() for key, sums in tally(economy, lives, people).items()}
 
     totals: dict[tuple[str, str], dict[str, Array]] = {}
-    results = engine.farm(Pieces(name, len(pieces), work))
+    results = engine.farm(Pieces(name, len(pieces), work), widen=True)
     for (economy, _), result in zip(pieces, results, strict=True):
         total = totals.setdefault((economy.variant, economy.education), {})
         for key, sums in result.items():

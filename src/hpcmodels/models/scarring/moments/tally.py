@@ -4,6 +4,7 @@ import numpy as np
 
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.models.scarring import calibration as fixed
+from hpcmodels.models.scarring.budget import cash_after
 from hpcmodels.models.scarring.economy import Economy
 from hpcmodels.models.scarring.simulation.lives import Lives
 
@@ -48,8 +49,8 @@ def tally(economy: Economy, lives: Lives, numbers: range) -> dict[str, Array]:
     """Sums over working life. Belief type is the first axis of each."""
     sample, early = _in_sample(economy, numbers), lives.experience[fixed.LUCK_PERIOD - 1]
     luck = np.array([early >= 0, early >= fixed.BAD_LUCK, early <= fixed.GOOD_LUCK], dtype=float)
-    retires_with = economy.gross_return * (lives.assets[-1] - lives.consumption[-1])
-    most_cash = np.maximum(lives.assets.max(axis=0), retires_with + lives.income[-1])
+    last = lives.assets[-1], lives.consumption[-1], lives.income[-1]
+    most_cash = np.maximum(lives.assets.max(axis=0), cash_after(*last, economy.gross_return))
     counts = [
         luck[0],
         lives.work.sum(axis=0),

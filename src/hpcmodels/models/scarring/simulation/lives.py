@@ -13,6 +13,7 @@ from hpcmodels.models.scarring import calibration as fixed
 from hpcmodels.models.scarring.beliefs import Beliefs, Experience
 from hpcmodels.models.scarring.economy import Economy
 from hpcmodels.models.scarring.solver.policies import People, Policy
+from hpcmodels.models.scarring.transitions import Luck, after_layoff, next_job
 from hpcmodels.simulate.draws import draw, person_keys
 
 _SHOCK_ARRIVES, _SHOCK, _JOB, _MATCH, _AWARD = range(5)  # the streams of draws
@@ -50,37 +51,12 @@ def _move(
     economy: Economy, period: int, keys: Array, people: People, acts: Array
 ) -> tuple[Array, Array, Array]:
     """Next quarter's state, productivity and match."""
-    group, (state, productivity, match, *_) = economy.group, people
-    job, offer = draw(keys, period, _JOB), _offer(economy, period, keys)
-    works = acts & (state <= fixed.BARRED_OFFER)
-    laid_off = works & (job < group.job_destruction)
-    no_offer = group.job_destruction + (1 - group.job_destruction) * (1 - group.offer_working)
-    finds = ~acts & (state != fixed.PENSIONED) & (job < group.offer_unemployed)
-    awarded = acts & (draw(keys, period, _AWARD) < economy.common.disability_award)
-    barred = (state == fixed.BARRED_OFFER) | (state == fixed.BARRED)
-
-    match = np.where(finds | (works & (job >= no_offer) & (offer > match)), offer, match)
-    state = np.select(
-        [
-            laid_off,
-            works,
-            awarded | (state == fixed.PENSIONED),
-            finds & barred,
-            finds,
-            acts | barred,
-        ],
-        [
-            fixed.LAID_OFF,
-            fixed.OFFER,
-            fixed.PENSIONED,
-            fixed.BARRED_OFFER,
-            fixed.OFFER,
-            fixed.BARRED,
-        ],
-        fixed.JOBLESS,
-    )
+    award = draw(keys, period, _AWARD) < economy.common.disability_award
+    luck = Luck(draw(keys, period, _JOB), _offer(economy, period, keys), award)
+    state, match = next_job(people.state, people.match, acts, luck, economy.group)
     scars = period < fixed.FIRST_LATE or economy.settings.simulation.scar_after_50
-    productivity = np.maximum(productivity - scars * economy.nodes_lost * laid_off, 0)
+    lost = scars * economy.nodes_lost * (state == fixed.LAID_OFF)
+    productivity = after_layoff(people.productivity, lost)
 
     shocked = np.flatnonzero(draw(keys, period, _SHOCK_ARRIVES) < fixed.SHOCK_CHANCE)
     before = productivity[:, shocked]

@@ -57,7 +57,8 @@ def panel_files(settings: Settings, policies: Arrays, team: Team) -> dict[str, C
     def content(economy: Economy, kind: int, file_format: Format) -> bytes:
         if economy not in latest:
             latest.clear()
-            latest[economy] = live(open_policy(economy, policies, team), types, people, LAST_PERIOD)
+            policy = open_policy(economy, policies, Team(threads=team.threads))  # on rank 0 alone
+            latest[economy] = live(policy, types, people, LAST_PERIOD)
         return encode(panel(latest[economy], kind), file_format, LABELS)
 
     def name(economy: Economy, kind: int) -> str:

@@ -11,10 +11,11 @@ from hpcmodels.compiled.arrays import Array
 from hpcmodels.io.stores.layout import Chunk
 from hpcmodels.models.scarring.calibration import FIRST_LATE, LAST_WORKING
 from hpcmodels.models.scarring.economy import Economy, economies
+from hpcmodels.models.scarring.preferences import marginal_utility, utility
 from hpcmodels.models.scarring.settings import Settings
 from hpcmodels.models.scarring.solver import continuation
 from hpcmodels.models.scarring.solver.continuation import Quarter, Risks
-from hpcmodels.models.scarring.solver.layout import PENSION_PERIODS, Shelf, make_layout, unit_names
+from hpcmodels.models.scarring.solver.layout import PENSION_PERIODS, Shelf, make_layout, units_of
 from hpcmodels.parallel.team import Team
 from hpcmodels.solve.banded import aligned_rows, make_banded
 from hpcmodels.solve.drivers.independent import IndependentUnits
@@ -35,8 +36,8 @@ class Solver:
         economy, count = self.economy, len(PENSION_PERIODS)
         policies = np.empty((count, self._nodes, self._points), self._method.DTYPE)
         values = aligned_rows(count + 1, *self._shape[1:])
-        gamma, scratch = economy.common.risk_aversion, self._method.make_scratch(economy)
-        last = [economy.cash ** (1 - gamma) / (1 - gamma), economy.cash**-gamma]
+        scratch = self._method.make_scratch(economy)
+        last = [form(economy.cash, economy.common) for form in (utility, marginal_utility)]
         values[-1, :, : self._shape[-1]] = np.concatenate(last[: self._method.ORDERS])
         for i in reversed(range(count)):
             self._method.live_on_pension(
@@ -115,17 +116,17 @@ class Solver:
             yield chunks, later
 
 
-def problem(settings: Settings) -> IndependentUnits:
+def problem(settings: Settings, *, whole_rates: bool = False) -> IndependentUnits:
     cases = economies(settings)
-    solvers, units = [Solver(economy) for economy in cases], unit_names(cases[0])
+    solvers, units = {economy: Solver(economy) for economy in cases}, units_of(cases, whole_rates)
 
     def solve_unit(unit: str, team: Team) -> dict[Chunk, Array]:
-        delta, result = units.index(unit), {}
-        for solver in solvers:
+        (delta, own), result = units[unit], {}
+        for solver in map(solvers.__getitem__, own):
             for chunks, _ in solver.blocks(delta, team):
                 result.update(chunks)
             if delta == 0:
                 result[solver.shelf.pensioned] = solver.pension[0][None].copy()
         return result
 
-    return IndependentUnits(make_layout(cases), solve_unit)
+    return IndependentUnits(make_layout(cases, units), solve_unit)

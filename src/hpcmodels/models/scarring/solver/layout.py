@@ -1,4 +1,4 @@
-"""Where each policy is stored. A unit of work is one perceived rate, for every case."""
+"""Where each policy is stored. A unit of work is one perceived rate in one case."""
 
 from collections.abc import Mapping
 from types import ModuleType
@@ -44,12 +44,23 @@ class Shelf:
 
     @property
     def pensioned(self) -> Chunk:
-        """No belief matters on a pension, so the first unit holds this for all."""
+        """No belief matters on a pension, so the first rate's unit holds this for all."""
         return (f"{self.name}_pensioned", self.education)
 
 
-def unit_names(economy: Economy) -> list[str]:
-    return [f"delta-{delta!r}" for delta in economy.deltas.tolist()]
+Units = Mapping[str, tuple[int, list[Economy]]]  # a rate's position, and the cases
+
+
+def units_of(cases: list[Economy], whole_rates: bool) -> Units:
+    """The largest come first. In format 1, a unit was one of the `whole_rates`, for every case."""
+    rates = list(enumerate(cases[0].deltas.tolist()))
+    if whole_rates:
+        return {f"delta-{rate!r}": (delta, cases) for delta, rate in rates}
+    return {
+        f"delta-{rate!r}-{case.variant}-{case.education}": (delta, [case])
+        for case in sorted(cases, key=lambda case: -len(case.productivity))
+        for delta, rate in rates
+    }
 
 
 def _variables(economy: Economy) -> dict[str, Variable]:
@@ -74,28 +85,29 @@ def _variables(economy: Economy) -> dict[str, Variable]:
     }
 
 
-def make_layout(cases: list[Economy]) -> Layout:
-    first, shelves = cases[0], [Shelf(economy) for economy in cases]
+def make_layout(cases: list[Economy], units: Units) -> Layout:
+    first, shelves = cases[0], {economy: Shelf(economy) for economy in cases}
     labels: dict[str, Any] = {
         "education": first.settings.study.educations,
         "delta": first.deltas,
         "period": range(1, LAST_WORKING + 1),
         "late_period": range(FIRST_LATE, LAST_WORKING + 1),
         "pension_period": PENSION_PERIODS,
-        "row": shelves[0].rows,
-        "late_row": shelves[0].late_rows,
+        "row": shelves[first].rows,
+        "late_row": shelves[first].late_rows,
         "cash": first.cash,
     } | {f"{e.variant}_productivity": range(1, len(e.productivity) + 1) for e in cases}
-    units = {
-        unit: (
-            *(c for s in shelves for block in range(s.blocks) for c in s.chunks(delta, block)),
-            *(shelf.pensioned for shelf in shelves if delta == 0),
-        )
-        for delta, unit in enumerate(unit_names(first))
-    }
+
+    def chunks(delta: int, shelf: Shelf) -> list[Chunk]:
+        blocks = [chunk for block in range(shelf.blocks) for chunk in shelf.chunks(delta, block)]
+        return blocks + [shelf.pensioned] * (delta == 0)
+
     return Layout(
         sizes={name: len(values) for name, values in labels.items()},
         variables={name: v for economy in cases for name, v in _variables(economy).items()},
-        units=units,
+        units={
+            name: tuple(chunk for case in own for chunk in chunks(delta, shelves[case]))
+            for name, (delta, own) in units.items()
+        },
         coordinates={name: Coordinate((name,), np.array(v)) for name, v in labels.items()},
     )

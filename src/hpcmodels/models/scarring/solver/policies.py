@@ -8,6 +8,7 @@ import numpy as np
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.io.stores.layout import Arrays, Chunk
 from hpcmodels.models.scarring import calibration as fixed
+from hpcmodels.models.scarring.budget import cash_after, consumption_for
 from hpcmodels.models.scarring.economy import Economy
 from hpcmodels.models.scarring.solver.layout import Shelf
 from hpcmodels.parallel.team import Team
@@ -32,7 +33,10 @@ class Decisions(NamedTuple):
 
 
 class Policy(abc.ABC):
-    """One case's policies. It holds only the chunks of the current block that someone has used."""
+    """One case's policies. It holds only the chunks of the current block that someone has used.
+
+    Every rank of the team asks about the same people, and each reads only its share of the rates.
+    """
 
     def __init__(self, economy: Economy, arrays: Arrays, team: Team) -> None:
         self.economy, self._arrays, self._team = economy, arrays, team
@@ -53,8 +57,8 @@ class Policy(abc.ABC):
     def _read(self, period: int, people: People, delta: Array, row: Array, *points: Array) -> Array:
         """Each person's stored number, at each of some cash points."""
         out = np.zeros((len(points), len(row)), self._pensioned.dtype)
-        pensioned = people.state == fixed.PENSIONED
-        if len(who := np.flatnonzero(pensioned)):
+        pensioned, team = people.state == fixed.PENSIONED, self._team
+        if len(who := np.flatnonzero(pensioned)) and (team.leads or pensioned.all()):
             table = self._pensioned[period - fixed.FIRST_LATE]
             out[:, who] = [table[people.productivity[who], point[who]] for point in points]
         if pensioned.all():
@@ -70,7 +74,7 @@ class Policy(abc.ABC):
         wanted = {
             self._shelf.chunks(int(delta[who[0]]), block)[int(late[who[0]])]: who
             for who in groups
-            if not pensioned[who[0]]
+            if not pensioned[who[0]] and delta[who[0]] % team.size == team.rank
         }
         new = [chunk for chunk in wanted if chunk not in self._held]
         self._held.update(
@@ -80,6 +84,7 @@ class Policy(abc.ABC):
         for chunk, who in wanted.items():
             table, nodes, rows = self._held[chunk][0, 0, offset], people.productivity[who], row[who]
             out[:, who] = [table[nodes, rows, point[who]] for point in points]
+        team.unite(out)
         return out
 
     def _income(self, period: int, people: People, acts: Array) -> Array:
@@ -104,7 +109,7 @@ class GridPolicy(Policy):
         (code,) = self._read(period, people, economy.nearest_delta(people.belief), row, point)
         acts, next_cash = code % 2 == 1, cash[point + code // 2]
         income = self._income(period, people, acts)
-        consumption = people.cash - (next_cash - income) / economy.gross_return
+        consumption = consumption_for(people.cash, next_cash, income, economy.gross_return)
         return Decisions(acts, income, consumption, next_cash)
 
 
@@ -139,7 +144,7 @@ class EgmPolicy(Policy):
         rows = (self._row(people, dict(enumerate(n, fixed.OFFER))) for n in (active, passive))
         consumption = np.minimum(interpolate(np.where(acts, *rows)), people.cash)
         income = self._income(period, people, acts)
-        next_cash = economy.gross_return * (people.cash - consumption) + income
+        next_cash = cash_after(people.cash, consumption, income, economy.gross_return)
         return Decisions(acts, income, consumption, next_cash)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.models.scarring import plain
+from hpcmodels.models.scarring.budget import cash_after
 from hpcmodels.models.scarring.calibration import FIRST_LATE, LAST_WORKING
 from hpcmodels.models.scarring.plain import Options
 from hpcmodels.models.scarring.solver.policies import People, Policy
@@ -24,8 +25,13 @@ def following(policy: Policy, delta: float) -> Callable[[int, int, Options], Arr
         j, m, point = np.indices(shape).reshape(3, -1)
         people = People(np.full(len(j), state), j, m, economy.cash[point], np.full(len(j), delta))
         acts, _, consumption, _ = (x.reshape(shape) for x in policy.decide(period, people))
-        saved = economy.gross_return * (economy.cash - consumption)
-        values = [plain.value_of(economy, b, consumption, saved + b.income) for b in branches]
+        cash, returns = economy.cash, economy.gross_return
+        values = [
+            plain.value_of(
+                economy, b, consumption, cash_after(cash, consumption, b.income, returns)
+            )
+            for b in branches
+        ]
         return np.where(acts, values[-1], values[0])
 
     return value

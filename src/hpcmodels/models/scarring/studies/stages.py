@@ -29,13 +29,14 @@ LIMITS = {"grid": ("worst", 1e-9), "egm": ("p99", 0.1)}
 
 def simulate(settings: Settings, policies: Arrays, engine: Engine) -> Findings:
     sums = tables.simulate_cases(settings, lambda _: policies, engine, "simulate")
+    moments, _, noise = measure(settings, engine)
     return Findings(
         {
             "regressions": tables.consumption_regressions(settings, sums),
             "future_income": tables.income_regressions(settings, sums),
             "profiles": tables.profiles(settings, sums),
             "outcomes": tables.outcomes(settings, sums),
-            "moments": fit_table(settings.estimation, measure(settings, engine).moments),
+            "moments": fit_table(settings.estimation, moments, noise() if noise else None),
         },
         files=panel_files(settings, policies, engine.team) if settings.simulation.panel else {},
     )
