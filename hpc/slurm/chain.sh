@@ -8,10 +8,20 @@ here=$(dirname "$0")
 indices=$1
 shift
 
-submit() { sbatch --parsable "$@" | cut -d';' -f1; }
+# If a step fails, withdraw the jobs before it, the last first.
+jobs=()
+trap '[ ${#jobs[@]} = 0 ] || scancel "${jobs[@]}"' EXIT
 
-array=$(submit --array="$indices" "$here/array.sbatch" solve "$@")
+submit() {
+  local id
+  id=$(sbatch --parsable "$@" | sed -nE 's/^([0-9]+)(;.*)?$/\1/p') # sites add notices
+  [[ $id =~ ^[0-9]+$ ]] || { echo "Error: sbatch gave no job id." >&2; exit 1; }
+  jobs=("$id" "${jobs[@]}")
+}
+
+submit --array="$indices" "$here/array.sbatch" solve "$@"
 # The merge runs even if tasks fail, so that its log names them.
-merge=$(submit --dependency="afterany:$array" "$here/job.sbatch" merge "$@")
-rest=$(submit --dependency="afterok:$merge" --kill-on-invalid-dep=yes "$here/job.sbatch" run "$@")
-echo "Submitted the array $array, the merge $merge and the run $rest."
+submit --dependency="afterany:${jobs[0]}" "$here/job.sbatch" merge "$@"
+submit --dependency="afterok:${jobs[0]}" --kill-on-invalid-dep=yes "$here/job.sbatch" run "$@"
+trap - EXIT
+echo "Submitted the array ${jobs[2]}, the merge ${jobs[1]} and the run ${jobs[0]}."

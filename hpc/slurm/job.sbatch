@@ -13,5 +13,9 @@
 #SBATCH --open-mode=append
 #SBATCH --requeue
 set -e
+# What the submitting shell's own launcher left behind would mislead ours.
+unset ${!PMI_SIZE*} ${!PMI_RANK*} ${!PMI_FD*} ${!PMI_JOBID*} ${!PMIX_RANK*} ${!PMIX_NAMESPACE*} ${!PMIX_SERVER_*} ${!OMPI_COMM_WORLD_*} ${!MPI_LOCAL*} ${!SLURM_STEP*} ${!SLURM_PTY_*} ${!SLURM_CPU_BIND*} ${!SLURM_MEM_PER_*} ${!SRUN_CPUS_PER_TASK*}
+export SLURM_EXPORT_ENV=ALL SLURM_KILL_BAD_EXIT=1
+export OMPI_MCA_hwloc_base_binding_policy=none PRTE_MCA_hwloc_default_binding_policy=none
 [ "${SLURM_NTASKS:-1}" -gt 1 ] || exec hpcmodels "$@"
 exec mpiexec -n "$SLURM_NTASKS" hpcmodels "$@"

@@ -85,6 +85,7 @@ AuthInfo=socket=$dir/munge.socket,cred_expire=15
 SlurmdSpoolDir=$dir/local/spool
 SlurmctldPidFile=$dir/local/slurmctld.pid
 SlurmdPidFile=$dir/local/slurmd.pid
+TmpFS=$dir/local/tmp
 TaskPlugin=task/affinity
 ReturnToService=2
 NodeName=n[1-3] $(slurmd -C | grep -o 'CPUs=.*ThreadsPerCore=[0-9]*') RealMemory=$(megabytes)

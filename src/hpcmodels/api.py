@@ -187,6 +187,6 @@ def init(name: str | os.PathLike[str], *, model: str | None = None) -> Path:
     return write_job(os.fspath(name), model)
 
 
-def doctor() -> pd.DataFrame:
-    """Check MPI, its launcher, threads, the kernel cache and SLURM."""
-    return diagnose()
+def doctor(*, out: str | os.PathLike[str] | None = None) -> pd.DataFrame:
+    """Check MPI, its launcher, threads, the kernel cache, the run folder `out` and SLURM."""
+    return diagnose(out)

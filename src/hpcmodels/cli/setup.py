@@ -35,12 +35,13 @@ def status(job: str, **options: Any) -> None:
 
 
 @click.command()
-def doctor() -> None:
-    """Check MPI, its launcher, threads and SLURM."""
+@click.option("--out", metavar="DIR", help="The run folder to check.  [default: runs]")
+def doctor(out: str | None) -> None:
+    """Check MPI, threads, the kernel cache, the run folder and SLURM."""
     from hpcmodels import api
     from hpcmodels.report.tables import to_text
 
-    checks = api.doctor()
+    checks = api.doctor(out=out)
     if announced()[2] == 0:
         click.echo(to_text(checks))
     if problems := list(checks.loc[checks["state"] == "problem", "check"]):

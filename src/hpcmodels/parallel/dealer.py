@@ -52,10 +52,7 @@ class Line:
     ) -> Iterator[None]:
         """On rank 0, answer questions until the block ends."""
         if not mpi.allows_threads():
-            raise InputError(
-                "handing out work needs an MPI library with MPI_THREAD_MULTIPLE. Use another "
-                "build, or a job array."
-            )
+            raise InputError(mpi.NEEDS_THREADS)
         closed = threading.Event()
 
         def serve() -> None:

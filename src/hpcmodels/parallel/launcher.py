@@ -2,6 +2,7 @@
 
 import math
 import os
+import platform
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -17,6 +18,14 @@ _SIZE_AND_RANK = {
     "PMI_SIZE": "PMI_RANK",
     "SLURM_STEP_NUM_TASKS": "SLURM_PROCID",
 }
+_MPICH_MPIEXEC = "MPI_LOCALNRANKS"  # srun sets the PMI variables too, but not this one
+
+# The beginnings of the names of variables that describe one launch, and would mislead the next.
+OF_ONE_LAUNCH = (
+    *("PMI_SIZE", "PMI_RANK", "PMI_FD", "PMI_JOBID", "PMIX_RANK", "PMIX_NAMESPACE", "PMIX_SERVER_"),
+    *("OMPI_COMM_WORLD_", "MPI_LOCAL", "SLURM_STEP", "SLURM_PTY_", "SLURM_CPU_BIND"),
+    *("SLURM_MEM_PER_", "SRUN_CPUS_PER_TASK"),
+)
 
 
 def _number(variable: str) -> int | None:
@@ -47,7 +56,7 @@ def announced() -> tuple[str, int, int]:
     stale = _step_is_inherited()
     trusted = {
         "OMPI_COMM_WORLD_SIZE": True,
-        "PMI_SIZE": not stale or "MPI_LOCALNRANKS" in os.environ,  # which MPICH's mpiexec sets
+        "PMI_SIZE": _MPICH_MPIEXEC in os.environ or not (stale or _number("PMI_SIZE") == 1),
         "SLURM_STEP_NUM_TASKS": not stale,
     }
     for variable, rank_variable in _SIZE_AND_RANK.items():
@@ -61,6 +70,15 @@ def announced() -> tuple[str, int, int]:
 def wants_mpi() -> bool:
     variable, size, _ = announced()
     return size > 1 or variable == "PMIX_RANK"
+
+
+def srun_step() -> str:
+    """The SLURM step whose tasks are the ranks, or "" if srun did not start them itself."""
+    job, step = _number("SLURM_JOB_ID"), _number("SLURM_STEP_ID")
+    variable, size, _ = announced()
+    by_mpiexec = variable.startswith("OMPI_") or _MPICH_MPIEXEC in os.environ
+    ours = not by_mpiexec and size == _number("SLURM_STEP_NUM_TASKS")
+    return f"{job}.{step}" if ours and job and step is not None else ""
 
 
 def usable_cores() -> list[int]:
@@ -101,14 +119,26 @@ def thread_count(requested: int | None, cores_on_node: Sequence[Sequence[int]]) 
     return max(1, int(share))
 
 
-def binding(threads: int, cores_on_node: Sequence[Sequence[int]]) -> str:
-    """What is wrong, if this rank is bound to fewer cores than it needs or was promised."""
+def _cores_offered(cores_on_node: Sequence[Sequence[int]]) -> int:
+    """This rank's share of the cores that the scheduler, or else Open MPI's launcher, has."""
+    if promised := _number("SLURM_CPUS_PER_TASK"):
+        return promised
+    if "OMPI_COMM_WORLD_SIZE" in os.environ and hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(os.getppid())) // len(cores_on_node)
+    return 1
+
+
+def binding(requested: int | None, cores_on_node: Sequence[Sequence[int]]) -> str:
+    """What is wrong, if a launcher bound this rank to fewer cores than it needs or could have."""
     cores, ranks = len(usable_cores()), _sharers(cores_on_node)
-    threads = max(threads, _number("SLURM_CPUS_PER_TASK") or 1)
-    if ranks * threads <= cores or cores >= (os.cpu_count() or 1):
+    needed = requested or _number("NUMBA_NUM_THREADS") or max(_cores_offered(cores_on_node), 1)
+    if ranks * needed <= cores or cores >= (os.cpu_count() or 1) or not announced()[0]:
         return ""
+    if srun_step():
+        remedy = f"Give srun --cpus-per-task={needed}."
+    else:
+        remedy = "Give mpiexec --bind-to none, and unset SRUN_CPUS_PER_TASK."
     return (
-        f"{ranks} rank(s) of {threads} thread(s) are bound to {cores} of the node's "
-        f"{os.cpu_count()} cores. Give Open MPI's mpiexec --bind-to none, or srun "
-        f"--cpus-per-task={threads}. For any mpiexec, unset SRUN_CPUS_PER_TASK."
+        f"{ranks} rank(s) that need {needed} core(s) each are bound to {cores} of the "
+        f"{os.cpu_count()} cores of {platform.node()}. {remedy}"
     )

@@ -1,12 +1,18 @@
 """Starting MPI, and waiting for it without keeping a core busy."""
 
+import contextlib
 import os
 import time
 from collections.abc import Callable
 from typing import Any
 
 from hpcmodels.errors import InputError
-from hpcmodels.parallel import launcher
+from hpcmodels.parallel import launcher, relay
+
+NEEDS_THREADS = (
+    "handing out work needs MPI_THREAD_MULTIPLE, and MPI was started with less. Use another build "
+    "of the library, or job arrays."
+)
 
 _SPIN_SECONDS = 1e-4
 
@@ -30,24 +36,33 @@ def library() -> str:
     return " ".join(load().Get_library_version().splitlines()[0].split(",")[0].split()).strip("\0")
 
 
+def start() -> Any:
+    """Start MPI, unless the program has, and give the communicator of all ranks."""
+    os.environ.setdefault("MPICH_MAX_THREAD_SAFETY", "multiple")  # older Cray MPICH gives less
+    mpi = load()
+    if not mpi.Is_initialized():
+        step, descriptor = launcher.srun_step(), os.environ.get("PMI_FD", "")
+        if step and descriptor.isdecimal() and library().startswith("MPICH"):
+            with contextlib.suppress(OSError):  # then MPI says what is wrong with the descriptor
+                relay.interpose(int(descriptor), step)
+        mpi.Init_thread(mpi.THREAD_MULTIPLE)
+    return mpi.COMM_WORLD
+
+
 def world() -> Any:
     """The communicator of all the ranks that the launcher started, or None without a launcher."""
     if not launcher.wants_mpi():
         return None
-    os.environ.setdefault("MPICH_MAX_THREAD_SAFETY", "multiple")  # older Cray MPICH gives less
-    mpi = load()
     variable, size, _ = launcher.announced()
     # Under Open MPI's launcher, MPICH would abort as it starts, with a message that names neither.
     foreign = variable.startswith("OMPI_") and library().startswith("MPICH")
-    if not (foreign or mpi.Is_initialized()):
-        mpi.Init_thread(mpi.THREAD_MULTIPLE)
-    if foreign or (size > 1 and mpi.COMM_WORLD.size == 1):
+    if foreign or start().size == 1 < size:
         raise InputError(
             f"the launcher started {size} copies ({variable}={size}) that cannot see each other: "
             f"the launcher does not match the MPI library ({library()}). Use that library's "
             "own mpiexec, or srun --mpi=pmi2 for MPICH and srun --mpi=pmix for Open MPI."
         )
-    return mpi.COMM_WORLD
+    return start()
 
 
 def allows_threads() -> bool:

@@ -47,6 +47,7 @@ class Team:
         self.size: int = communicator.size if communicator else 1
         self.threads = threads
         self.ranks_per_task = 1
+        self.narrow_binding = ""  # what is wrong with the cores that the launcher gave a rank
 
     @property
     def leads(self) -> bool:
@@ -111,6 +112,13 @@ class Team:
         self._communicator.Bcast(text, root=source)
         return json.loads(text)
 
+    def first(self, value: Item | None) -> Item | None:
+        """The value of the lowest rank that has one, on every rank."""
+        if self.size == 1:
+            return value
+        place = self.largest(0 if value is None else self.size - self.rank)
+        return self._from(self.size - place, value) if place else None
+
     def joined(self, values: Iterable[Item]) -> list[Item]:
         """All ranks' values in one list, in the order of the ranks, on every rank."""
         if self.size == 1:
@@ -139,9 +147,9 @@ class Team:
         except HpcmodelsError as error:
             if self.size == 1:
                 raise
-            failure = [isinstance(error, InputError), str(error)]
-        if self.size > 1 and (first := self.largest(self.size - self.rank if failure else 0)):
-            bad_input, message = self._from(self.size - first, failure)
+            failure = isinstance(error, InputError), str(error)
+        if failure := self.first(failure):
+            bad_input, message = failure
             self._agreed_error = (InputError if bad_input else HpcmodelsError)(message)
             raise self._agreed_error
 
@@ -326,8 +334,9 @@ def assemble(threads: int | None = None, ranks_per_task: int = 1) -> Iterator[Te
                     f"ranks ({team.size})."
                 )
         team.ranks_per_task = ranks_per_task
-        if team.leads and team.size > 1 and (fault := launcher.binding(team.threads, neighbours)):
-            note(fault)
+        team.narrow_binding = team.first(launcher.binding(threads, neighbours) or None) or ""
+        if team.leads and team.narrow_binding:
+            note(team.narrow_binding)
         yield team
     except BaseException as error:
         team._end_all(error)

@@ -1,25 +1,32 @@
-"""Checks of this machine: MPI, its launcher, threads, the kernel cache and SLURM."""
+"""Checks of a machine, or of a job's nodes: MPI, threads, the cache, the folder and SLURM."""
 
 import os
 import platform
 import shutil
 import subprocess
 import sys
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
 
 from hpcmodels.digests.cache import cache_folder, write_fault
-from hpcmodels.parallel import launcher
+from hpcmodels.errors import HpcmodelsError
+from hpcmodels.io import files
+from hpcmodels.parallel import launcher, mpi
 from hpcmodels.parallel.team import Team, assemble
 from hpcmodels.workflow.runs.folder import package_versions
+from hpcmodels.workflow.sharing import require_shared
 
 Check = tuple[str, str, str]
 
 # These run in a child, so that a library which aborts cannot take the checks with it.
 _LIBRARY = "from hpcmodels.parallel import mpi; print(mpi.library())"
-_SIZE = "from mpi4py import MPI; print(MPI.COMM_WORLD.size)"
+_TRIAL = (
+    "from hpcmodels.parallel import mpi; size = mpi.start().size; "
+    "print(f'<{size} {mpi.allows_threads()}>', end='')"
+)
 _SLURM_HOMES = ("/etc/slurm", "/etc/slurm-llnl", "/run/slurm/conf")
 
 
@@ -31,6 +38,7 @@ def _output(*command: str) -> tuple[bool, str]:
             text=True,
             timeout=30,
             stdin=subprocess.DEVNULL,
+            env={k: v for k, v in os.environ.items() if not k.startswith(launcher.OF_ONE_LAUNCH)},
             check=False,
         )
     except (OSError, subprocess.TimeoutExpired) as error:
@@ -40,9 +48,17 @@ def _output(*command: str) -> tuple[bool, str]:
     return True, done.stdout.strip()
 
 
-def _mpi(team: Team) -> Iterator[Check]:
-    if team.size > 1:
-        yield "launcher", "ok", f"{team.size} ranks see each other"
+def _thread_level(enough: bool) -> Check:
+    if enough:
+        return "thread level", "ok", "MPI_THREAD_MULTIPLE"
+    return "thread level", "problem", mpi.NEEDS_THREADS
+
+
+def _mpi(ranks: int, nodes: int) -> Iterator[Check]:
+    if ranks > 1:
+        yield "MPI", "ok", mpi.library()
+        yield "launcher", "ok", f"{ranks} ranks see each other, on {nodes} node(s)"
+        yield _thread_level(mpi.allows_threads())
         return
     loaded, library = _output(sys.executable, "-c", _LIBRARY)
     if not loaded:
@@ -58,9 +74,10 @@ def _mpi(team: Team) -> Iterator[Check]:
     if mpiexec is None:
         yield "launcher", "absent", "no mpiexec on PATH"
         return
-    started, sizes = _output(mpiexec, "-n", "2", sys.executable, "-c", _SIZE)
-    if started and "".join(sizes.split()) == "22":
+    started, said = _output(mpiexec, "-n", "2", sys.executable, "-c", _TRIAL)
+    if started and said.count("<2 ") == 2:
         yield "launcher", "ok", f"{mpiexec} starts 2 ranks that see each other"
+        yield _thread_level("<2 True>" in said)
     elif started:
         yield (
             "launcher",
@@ -68,29 +85,48 @@ def _mpi(team: Team) -> Iterator[Check]:
             f"{mpiexec} does not match {library}: each copy is alone as rank 0",
         )
     else:
-        yield "launcher", "problem", f"{mpiexec} cannot start 2 ranks: {sizes}"
+        yield "launcher", "problem", f"{mpiexec} cannot start 2 ranks: {said}"
 
 
-def _checks(team: Team) -> Iterator[Check]:
-    versions = ", ".join(f"{name} {number}" for name, number in package_versions().items())
-    yield "Python", "ok", f"{platform.python_version()}; {versions}"
-    yield from _mpi(team)
+def _threads(team: Team) -> Check:
     cores = len(launcher.usable_cores())
-    yield (
+    state = "problem" if team.narrow_binding or team.any(team.threads > cores) else "ok"
+    return (
         "threads",
-        "ok" if team.threads <= cores else "problem",
-        f"{team.threads} per rank, on {cores} usable cores",
+        state,
+        team.narrow_binding or f"{team.threads} per rank, on {cores} usable cores",
     )
-    if fault := write_fault():
-        remedy = "set NUMBA_CACHE_DIR to a folder that has room"
-        yield (
-            "kernel cache",
-            "absent",
-            f"nothing can be added to {cache_folder()} ({fault}); {remedy}",
-        )
-    else:
-        yield "kernel cache", "ok", str(cache_folder())
-    yield _slurm()
+
+
+def _cache(team: Team) -> Check:
+    """Each node may have a cache of its own."""
+    fault = write_fault() if team.node.leads else ""
+    said = (
+        f"nothing can be added to {cache_folder()} on {platform.node()} ({fault}), so every run "
+        "compiles what it lacks; set NUMBA_CACHE_DIR to a folder that has room"
+    )
+    if first := team.first(said if fault else None):
+        return "kernel cache", "problem", first
+    return "kernel cache", "ok", str(cache_folder())
+
+
+def _folder(team: Team, out: Path, nodes: int) -> Check:
+    """The run folder, or the one in which it would be made."""
+
+    def nearest() -> str:
+        folder = next(filter(os.path.exists, (out, *out.parents)))
+        with files.writing(Path(folder)):
+            tempfile.TemporaryFile(dir=folder).close()
+        return str(folder)
+
+    try:
+        folder = team.by_leader(nearest)
+        require_shared(Path(folder), team)
+    except HpcmodelsError as error:
+        return "run folder", "problem", str(error)
+    if nodes > 1:
+        return "run folder", "ok", f"all {nodes} nodes share {folder}"
+    return "run folder", "ok", f"{folder} can be written; run on two nodes to see if they share it"
 
 
 def _slurm() -> Check:
@@ -107,7 +143,16 @@ def _slurm() -> Check:
     return "SLURM", "ok" if works else "absent", text + inside
 
 
-def diagnose() -> pd.DataFrame:
+def diagnose(out: str | os.PathLike[str] | None = None) -> pd.DataFrame:
+    versions = ", ".join(f"{name} {number}" for name, number in package_versions().items())
     with assemble() as team:
-        rows = team.by_leader(lambda: list(_checks(team)))
+        nodes = sum(team.joined([1] * team.node.leads))
+        rows = [
+            ("Python", "ok", f"{platform.python_version()}; {versions}"),
+            *team.by_leader(lambda: list(_mpi(team.size, nodes))),
+            _threads(team),
+            _cache(team),
+            _folder(team, Path(out or "runs").expanduser().absolute(), nodes),
+            team.by_leader(_slurm),
+        ]
     return pd.DataFrame(rows, columns=["check", "state", "detail"])

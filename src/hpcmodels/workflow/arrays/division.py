@@ -5,6 +5,7 @@ and is recorded. A later array whose indices are among its indices is redoing so
 which get their original shares.
 """
 
+import itertools
 import os
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -31,16 +32,15 @@ class Division:
 
     @property
     def indices(self) -> range | None:
-        """None for a list with uneven gaps."""
+        """None for a list with uneven gaps, unless it looks even: see `is_certain`."""
         step = max(self.last - self.first, 1) if self.count <= 2 else self.step
         indices = range(self.first, self.last + 1, step)
         return indices if len(indices) == self.count and indices[-1] == self.last else None
 
-    def includes(self, other: "Division") -> bool:
-        if other.count > self.count or other.first < self.first or other.last > self.last:
-            return False
-        mine, theirs = self.indices, other.indices or (other.first, other.last)
-        return mine is None or all(index in mine for index in theirs)
+    @property
+    def is_certain(self) -> bool:
+        """Whether `indices` are the members. SLURM describes 1,2,5-7:2 just as it does 1-7:2."""
+        return self.indices is not None and (self.step == 1 or self.count <= 2)
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,8 @@ def task_from_slurm() -> Task | None:
         return None
     if first is not None and last is not None and first <= index <= last:
         array = Division(first, last, step or 1, count or len(range(first, last + 1, step or 1)))
-        if index in (array.indices or (index,)) and array.count <= last - first + 1:
+        fits = not array.is_certain or index in (array.indices or ())
+        if fits and array.count <= last - first + 1:
             return Task(index, array)
     raise InputError(
         f"SLURM_ARRAY_TASK_ID is {index}, but SLURM_ARRAY_TASK_MIN, _MAX, _STEP and _COUNT are "
@@ -100,8 +101,8 @@ class Roster:
     def place(self, task: Task) -> tuple[Division, int]:
         """The division that a task works under, and its number there, counting from 1."""
         recorded = None if task.explicit else self.division()
-        division = recorded if recorded and recorded.includes(task.array) else task.array
-        if indices := division.indices:
+        division = recorded if recorded and self._includes(recorded, task.array) else task.array
+        if division.is_certain and (indices := division.indices):
             if task.index in indices:
                 return division, indices.index(task.index) + 1
         elif number := self._claim(division, task.index):
@@ -111,6 +112,16 @@ class Roster:
             f"{division.count} tasks from {division.first} to {division.last}. Use that array's "
             "indices, or divide the work anew with --task and --tasks."
         )
+
+    def _includes(self, whole: Division, part: Division) -> bool:
+        if part.count > whole.count or part.first < whole.first or part.last > whole.last:
+            return False
+        if whole.indices is None:
+            return True
+        members = part.indices or (part.first, part.last)
+        claims = (self._claimant(whole, number) for number in range(2, whole.count))
+        strays = {index for index in members if index not in whole.indices}
+        return not strays or (not whole.is_certain and strays.issubset(claims))
 
     def record(self, division: Division) -> None:
         if self.division() != division:
@@ -124,10 +135,13 @@ class Roster:
 
     def index_of(self, division: Division, number: int) -> int | None:
         """A task's array index. In an uneven list, it is unknown until the task has started."""
+        if not division.is_certain and (index := self._claimant(division, number)) is not None:
+            return index
         if indices := division.indices:
             return indices[number - 1]
-        if number in (1, division.count):
-            return division.first if number == 1 else division.last
+        return {1: division.first, division.count: division.last}.get(number)
+
+    def _claimant(self, division: Division, number: int) -> int | None:
         claim = files.read_record(self._claim_path(division, number), "index")
         return int(claim["index"]) if claim else None
 
@@ -135,13 +149,15 @@ class Roster:
         return self.folder / f"{division.first}-{division.last}-{division.count}" / f"{number}.json"
 
     def _claim(self, division: Division, index: int) -> int | None:
-        """The inner tasks of an uneven list take numbers as they arrive, and keep them."""
+        """Inner tasks take numbers as they arrive, and keep them. Each first tries its own."""
         if index in (division.first, division.last):
             return 1 if index == division.first else division.count
-        for number in range(2, division.count):
+        indices = division.indices or range(0)
+        own = [indices.index(index) + 1] if index in indices else []
+        for number in itertools.chain(own, range(2, division.count)):
             path = self._claim_path(division, number)
             if not path.exists():
                 files.create_once(path, b'{"index": %d}\n' % index)
-            if self.index_of(division, number) == index:
+            if self._claimant(division, number) == index:
                 return number
         return None

@@ -110,6 +110,8 @@ def _remedy(plan: Plan, stage: str, division: Division, numbers: list[int]) -> s
     if submitted.division(plan, stage) == division:
         script = shlex.quote(str(submitted.script(plan.folder, stage)))
         return f"sbatch --array={array_option(indices)} {script}"
+    if submitted.is_copy(plan.folder):
+        return plan.command("submit", "--cluster PROFILE")
     if roster(plan, stage).jobs() and len(indices) == len(numbers):
         return f"sbatch --array={array_option(indices)} YOUR_SCRIPT"
     if len(numbers) == 1:

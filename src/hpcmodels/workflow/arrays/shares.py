@@ -134,6 +134,9 @@ def merge(runner: Runner, stage: str | None) -> list[str]:
                 or (stage and submitted.division(plan, name))
             )
         ]
+        for name in found:
+            if not (plan.is_fresh(name) or pieces.roster(plan, name).division()):
+                _require_inputs(plan, name)  # that is why no task has run
         if not found:
             raise InputError(
                 f"there is nothing to merge: no task has run in {plan.folder.path} with these "

@@ -1,9 +1,7 @@
 """The state of each stage, judged from the run folder and, if the run uses SLURM, its queue."""
 
-import contextlib
 import functools
 from collections.abc import Sequence
-from pathlib import Path
 
 import pandas as pd
 
@@ -16,10 +14,9 @@ from hpcmodels.workflow.runs.plan import Plan
 from hpcmodels.workflow.runs.remarks import on_earlier_release, why_stale
 from hpcmodels.workflow.slurm import submitted
 from hpcmodels.workflow.slurm.chain import step_names
+from hpcmodels.workflow.slurm.logs import cause
 from hpcmodels.workflow.slurm.scheduler import Queued
 from hpcmodels.workflow.slurm.submission import queue_of
-
-_LOG_TAIL = 20_000
 
 
 def _finished(plan: Plan, stage: str) -> tuple[str, str] | None:
@@ -61,18 +58,6 @@ def _in_queue(jobs: Sequence[Queued]) -> tuple[str, str]:
     return "running", f"SLURM job {ids}: {len(jobs) - len(waiting)} running, {len(waiting)} waiting"
 
 
-def _cause(logs: Sequence[Path]) -> str:
-    """The first log that tells of a failure, and what it says."""
-    for log in logs:
-        with contextlib.suppress(OSError), log.open("rb") as file:
-            file.seek(max(0, log.stat().st_size - _LOG_TAIL))
-            lines = file.read().decode(errors="replace").splitlines()
-            for line in reversed(lines):
-                if "error" in line.lower():
-                    return f"{log} says: {line.strip():.200}"
-    return f"see {logs[-1]}"
-
-
 def _unfinished(plan: Plan, stage: str, queue: Sequence[Queued]) -> tuple[str, ...]:
     """The stage's state, and then the parts of its detail."""
     roster, progress = pieces.roster(plan, stage), _progress(plan, stage)
@@ -90,7 +75,7 @@ def _unfinished(plan: Plan, stage: str, queue: Sequence[Queued]) -> tuple[str, .
         elif not logs:
             return "unmerged", progress, "every task has finished"
     if logs:
-        return "failed", progress, lacking, _cause(logs)
+        return "failed", progress, lacking, cause(logs)
     if begun:
         return "interrupted", progress, lacking
     record = plan.folder.record(stage)

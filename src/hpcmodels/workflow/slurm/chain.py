@@ -3,7 +3,7 @@
 import re
 import shlex
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from hpcmodels.workflow.arrays import pieces
 from hpcmodels.workflow.arrays.division import Division
 from hpcmodels.workflow.jobs.job import stage_command, stages_of
 from hpcmodels.workflow.runs.plan import Plan
-from hpcmodels.workflow.slurm import submitted
+from hpcmodels.workflow.slurm import environment, logs, submitted
 from hpcmodels.workflow.slurm.profile import Profile, Resources
 from hpcmodels.workflow.slurm.scheduler import job_name
 
@@ -84,13 +84,6 @@ def steps_of(plan: Plan, profile: Profile) -> list[Step]:
     return steps
 
 
-def _directive(option: str) -> str:
-    name, _, value = option.partition("=")
-    if re.search(r"[^\w%/.,:+@=-]", value):
-        option = '{}="{}"'.format(name, re.sub(r'(["\\])', r"\\\1", value))
-    return f"#SBATCH {option}"
-
-
 def _options(step: Step, folder: Path) -> Iterator[str]:
     resources = step.resources
     values = {
@@ -109,6 +102,16 @@ def _options(step: Step, folder: Path) -> Iterator[str]:
     yield from (f"--{name}={value}" for name, value in values.items() if value)
     yield "--requeue"
     yield from resources.options
+
+
+def _cores(launcher: Sequence[str], threads: int) -> Iterator[str]:
+    """Lines that leave each rank a core for each of its threads."""
+    if any(Path(word).name == "srun" for word in launcher):
+        # Only for srun: an mpiexec starts one task on each node, whose cores all its ranks share.
+        yield f"export SRUN_CPUS_PER_TASK={threads}"
+    elif threads > 1:  # Open MPI 4 and 5 would bind each rank to one core
+        yield "export OMPI_MCA_hwloc_base_binding_policy=none"
+        yield "export PRTE_MCA_hwloc_default_binding_policy=none"
 
 
 def script_of(step: Step, profile: Profile, folder: Path) -> str:
@@ -136,13 +139,15 @@ def script_of(step: Step, profile: Profile, folder: Path) -> str:
     share = f' --task "$SLURM_ARRAY_TASK_ID" --tasks {step.tasks}' if step.tasks else ""
     lines = [
         "#!/bin/bash" + " -l" * bool(profile.modules),  # `module` is defined in login shells
-        *map(_directive, _options(step, folder)),
+        *map(submitted.directive, _options(step, folder)),
         "set -e",
+        f'echo "{logs.START} $(date), on $(hostname)"',
+        *environment.SCRIPT_LINES,
+        *([] if step.tasks else ["unset ${!SLURM_ARRAY_*}"]),
+        *(_cores(launcher, resources.threads) if resources.ranks > 1 else []),
         *([shlex.join(["module", "load", *profile.modules])] if profile.modules else []),
         *profile.setup,
     ]
-    if resources.ranks > 1:
-        if Path(python).is_absolute():  # an MPI that pip installed keeps its launcher there
-            lines.append(f'export PATH={shlex.quote(str(Path(python).parent))}:"$PATH"')
-        lines.append(f"export SRUN_CPUS_PER_TASK={resources.threads}")
+    if resources.ranks > 1 and Path(python).is_absolute():  # pip puts its MPI's launcher there
+        lines.append(f'export PATH={shlex.quote(str(Path(python).parent))}:"$PATH"')
     return "\n".join([*lines, f"exec {shlex.join(command)}{share}", ""])

@@ -1,6 +1,7 @@
 """The SLURM commands that we run. Many clusters keep no accounts, so `sacct` is not among them."""
 
 import os
+import re
 import shutil
 import subprocess
 from collections.abc import Collection, Sequence
@@ -8,9 +9,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hpcmodels.errors import HpcmodelsError, InputError
+from hpcmodels.workflow.slurm import environment
 
 _MOST_SECONDS = 120
 _FORMAT = "--format=%F|%T|%r|%j|%Z"  # id (of the array, for a task), state, reason, name, folder
+_REPLY = re.compile(
+    r"^(?:Submitted batch job )?(\d+)(?:(?:;| on cluster )(\S+))?\s*$", re.MULTILINE
+)
 
 
 def require_slurm() -> None:
@@ -21,16 +26,14 @@ def require_slurm() -> None:
         )
 
 
-def call(*command: str) -> str:
-    # A job inherits our variables, and must not take itself for a task of an array that we are in.
-    environment = {k: v for k, v in os.environ.items() if not k.startswith("SLURM_ARRAY_")}
+def call(*command: str, script: str = "") -> str:
     try:
         done = subprocess.run(
             command,
             capture_output=True,
             text=True,
             errors="replace",
-            env=environment,
+            env=environment.cleaned(script),
             stdin=subprocess.DEVNULL,
             timeout=_MOST_SECONDS,
             check=False,
@@ -44,9 +47,18 @@ def call(*command: str) -> str:
     return done.stdout
 
 
-def sbatch(arguments: Sequence[str]) -> str:
-    """The new job's id. Sites may print notices before it, and a cluster's name after it."""
-    return call("sbatch", "--parsable", *arguments).split()[-1].partition(";")[0]
+def on(cluster: str) -> list[str]:
+    """The option that sends a command to one of a site's clusters, or none for the default."""
+    return [f"--clusters={cluster}"] if cluster else []
+
+
+def sbatch(options: Sequence[str], script: Path) -> tuple[str, str]:
+    """The new job's id, and its cluster if SLURM names one. Sites print notices around them."""
+    text = os.fsdecode(script.read_bytes())
+    reply = call("sbatch", "--parsable", *options, str(script), script=text)
+    if found := _REPLY.search(reply):
+        return found[1], found[2] or ""
+    raise HpcmodelsError(f'sbatch gave no job id. Its reply was "{" ".join(reply.split()):.200}".')
 
 
 @dataclass(frozen=True)
@@ -64,15 +76,17 @@ def job_name(folder: Path, step: str) -> str:
     return f"{run[:40]}.{step}"
 
 
-def queue(folder: Path, also: Collection[str] = ()) -> list[Queued]:
+def queue(folder: Path, also: Collection[str] = (), cluster: str = "") -> list[Queued]:
     """The jobs from a run folder's scripts, whoever submitted them, and those with these ids."""
     found, prefix = [], job_name(folder, "")
-    listing = call("squeue", "--noheader", "--all", "--array", f"--user={os.getuid()}", _FORMAT)
+    options = ("--noheader", "--all", "--array", f"--user={os.getuid()}", _FORMAT)
+    listing = call("squeue", *on(cluster), *options)
     for line in listing.splitlines():
         if len(fields := line.split("|", 4)) == 5:
             job, state, reason, name, place = fields
             if name.startswith(prefix) and place == str(folder.resolve()):
                 found.append(Queued(job, name.removeprefix(prefix), state, reason))
-            elif job in also:
+            # A copied folder has the ids of the jobs that work in the original.
+            elif job in also and not name.startswith(job_name(Path(place), "")):
                 found.append(Queued(job, "", state, reason))
     return found
