@@ -1,10 +1,14 @@
+import os
+import re
+import signal
 import subprocess
 import sys
 
 import pytest
 
 from hpcmodels.parallel import launcher
-from support import SMALL_LOANS, hpcmodels, mpiexec, sets, the_error
+from support import COMMAND, SMALL_LOANS, hpcmodels, mpiexec, sets, the_error
+from toy import Toy, until
 
 FAIL_ON_ONE_RANK = """
 import sys
@@ -56,3 +60,48 @@ def test_ranks_share_a_nodes_cores_without_oversubscribing(monkeypatch):
     assert launcher.thread_count(None, [range(8), range(8, 16)]) == 8  # each bound to its own
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "3")
     assert launcher.thread_count(None, [range(8)]) == 3
+
+
+@pytest.mark.parametrize(
+    ("variables", "size"),
+    [
+        ({"SLURM_STEP_NUM_TASKS": "2", "PMI_SIZE": "2"}, 2),
+        ({"SLURM_STEP_NUM_TASKS": "2", "PMI_SIZE": "2", "SLURM_PTY_PORT": "1"}, 1),
+        ({"PMI_SIZE": "1", "OMPI_COMM_WORLD_SIZE": "4"}, 4),
+    ],
+    ids=["srun", "a shell from srun --pty", "Open MPI inside a step of one task"],
+)
+def test_only_the_launcher_that_started_the_command_counts(monkeypatch, variables, size):
+    monkeypatch.setattr(os, "environ", variables)
+    assert launcher.announced()[1] == size
+
+
+def test_ctrl_c_under_mpiexec_is_one_message(tmp_path, monkeypatch):
+    toy = Toy(tmp_path, monkeypatch)
+    toy.tell("wait-solve-1")
+    command = [*mpiexec(2), *COMMAND, "solve", toy.job, "--quiet"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as run:
+        until(lambda: 1 in toy.begun())
+        run.send_signal(signal.SIGINT)
+        said = run.communicate(timeout=60)[1]
+    assert said.count("Error: interrupted") == 1
+    assert len(said.splitlines()) < 5
+
+
+@pytest.mark.skipif(os.cpu_count() < 2, reason="it needs two cores")
+def test_doctor_finds_narrow_binding_and_a_cache_that_cannot_be_written(tmp_path):
+    env = {"SLURM_CPUS_PER_TASK": "2", "NUMBA_CACHE_DIR": os.devnull + "/kernels"}
+    core = {min(os.sched_getaffinity(0))}
+    pinned = {"preexec_fn": lambda: os.sched_setaffinity(0, core)}
+    said = hpcmodels("doctor", ranks=2, env=env, status=1, cwd=tmp_path, **pinned).stdout
+    assert re.search(r"threads +problem +.*bound to 1 of", said)
+    assert re.search(r"kernel cache +problem", said)
+
+
+def test_doctor_finds_too_low_a_thread_level():
+    program = (
+        "import mpi4py; mpi4py.rc.thread_level = 'single'; from mpi4py import MPI; "
+        "from hpcmodels import api; print(api.doctor().set_index('check').state['thread level'])"
+    )
+    said = subprocess.check_output([*mpiexec(2), sys.executable, "-c", program], text=True)
+    assert said.count("problem") == 2

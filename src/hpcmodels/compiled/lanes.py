@@ -163,8 +163,9 @@ def _dealt(context: Any, builder: Any, signature: Any, runs: list[Any]) -> Any:
     entries = [
         shuffle(builder, low, high, list(range(k, length * WIDTH, length))) for k in range(length)
     ]
-    wide = [_widen(context, builder, entry, signature.args[0].dtype) for entry in entries]
-    return context.make_tuple(builder, signature.return_type, wide)
+    if low.type.element != ir.DoubleType():
+        entries = [_widen(context, builder, entry, signature.args[0].dtype) for entry in entries]
+    return context.make_tuple(builder, signature.return_type, entries)
 
 
 def _pair_at(context: Any, table: Any, indices: Any, shift: Any) -> Any:
@@ -183,25 +184,21 @@ def _four_at(context: Any, table: Any, indices: Any, steps: Any, weights: Any) -
     """Four neighbouring entries for each lane, interpolated along other axes of the table.
 
     An axis has a step through the table, and each lane's weight on the far end of that step. The
-    work is done on whole runs, in the table's own precision, before they are dealt into lanes.
+    work is done on whole runs, before they are dealt into lanes.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         number = context.get_value_type(table.dtype)
         run, data = ir.VectorType(number, 4), _data(context, builder, signature, arguments)
         axes = [
-            (
-                builder.extract_value(arguments[2], axis),
-                builder.fptrunc(
-                    builder.extract_value(arguments[3], axis), ir.VectorType(number, WIDTH)
-                ),
-            )
+            (builder.extract_value(arguments[2], axis), builder.extract_value(arguments[3], axis))
             for axis in range(len(steps))
         ]
 
         def blended(place: Any, lane: int, axes: list[tuple[Any, Any]]) -> Any:
             if not axes:
-                return builder.load(_as(builder, place, run), align=4)
+                stored = builder.load(_as(builder, place, run), align=4)
+                return builder.fpext(stored, ir.VectorType(ir.DoubleType(), 4))
             (step, weight), *rest = axes
             near, far = (blended(p, lane, rest) for p in (place, builder.gep(place, [step])))
             share = shuffle(builder, weight, weight, [lane] * 4)

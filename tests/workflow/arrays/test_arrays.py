@@ -1,5 +1,6 @@
 """Array tasks and their merge, without a scheduler: SLURM's variables are set by hand."""
 
+import errno
 import os
 import shlex
 import shutil
@@ -320,3 +321,28 @@ def test_a_solve_that_the_disk_cannot_hold_is_refused_with_its_size(toy, compres
     with pytest.raises(HpcmodelsError, match=r"would take 40,000\.0 TB"):
         api.solve(toy.job, overrides=huge, task=1, tasks=10)
     assert toy.begun() == []
+
+
+def test_a_list_that_slurm_describes_like_an_even_range_is_shared_out_whole(tmp_path):
+    roster, looks_even = Roster(tmp_path), Division(1, 7, 2, 4)  # --array=1,2,5-7:2
+    numbers = [roster.place(Task(index, looks_even))[1] for index in (7, 2, 5, 1)]
+    assert sorted(numbers) == [1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("number", [524, errno.ENOLCK])
+def test_a_file_system_without_locks_gives_the_same_results(toy, monkeypatch, number):
+    def refuse(*arguments):
+        raise OSError(number, "no locks here")
+
+    monkeypatch.setattr("fcntl.flock", refuse)
+    policies = api.solve(toy.job, overrides={"storage.format": "hdf5"})
+    np.testing.assert_array_equal(policies["policy"], multiples())
+
+
+def test_an_hdf5_store_of_more_units_than_may_be_open_is_read_whole(toy):
+    api.solve(toy.job, overrides={"storage.format": "hdf5", "grid.nodes": 80}, quiet=True)
+    program = (
+        "import resource; resource.setrlimit(resource.RLIMIT_NOFILE, (40, 40)); "
+        "from hpcmodels import api; print(api.load('runs/toy').policies['policy'].values.sum())"
+    )
+    assert int(subprocess.check_output([COMMAND[0], "-c", program])) == multiples(nodes=80).sum()

@@ -111,7 +111,7 @@ def _remedy(plan: Plan, stage: str, division: Division, numbers: list[int]) -> s
         script = shlex.quote(str(submitted.script(plan.folder, stage)))
         return f"sbatch --array={array_option(indices)} {script}"
     if submitted.is_copy(plan.folder):
-        return plan.command("submit", "--cluster PROFILE")
+        return f"hpcmodels submit {shlex.quote(str(plan.folder.path))} --cluster PROFILE"
     if roster(plan, stage).jobs() and len(indices) == len(numbers):
         return f"sbatch --array={array_option(indices)} YOUR_SCRIPT"
     if len(numbers) == 1:

@@ -26,7 +26,7 @@ def measured(panel, replications=2):
 
 def test_an_exported_simulation_reads_back_into_its_own_moments(tmp_path):
     overrides = {"grid.debt": 5, "grid.productivity": 9, "grid.hours": 9}
-    overrides |= {"simulation.people": 20_000, "simulation.panel": True}
+    overrides |= {"simulation.people": 30_000, "simulation.panel": True}
     overrides |= {"simulation.variance_reduction": False}
     simulated = api.simulate("loans", out=tmp_path / "run", overrides=overrides, threads=1)
     columns = "year,borrower,in_population,earnings,income,debt,measured_hours"

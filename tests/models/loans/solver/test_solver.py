@@ -47,7 +47,7 @@ def test_retirees_values_match_the_plain_twins_own(solved):
 
 
 def test_chosen_hours_do_not_stick_to_nodes(solved):
-    model = solved(**COARSE, simulation__people=2000)
+    model = solved(grid__productivity=9, simulation__people=2000)
     hours = model.simulate()[1].query("age == 22")["hours"].to_numpy()
     gaps = np.abs(hours[:, None] - model.economy.hours.nodes).min(axis=1)
     assert (gaps < 1e-6).mean() < 0.02
