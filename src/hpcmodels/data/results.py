@@ -1,7 +1,7 @@
 """Saving results that belong to no job, and never over one of their inputs."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -28,13 +28,19 @@ def _protect(inputs: Iterable[Any], *outputs: Path) -> None:
 
 
 def save_all(
-    out: Out, inputs: Iterable[Any], tables: Tables, *plots: Plot, lacking: Iterable[str] = ()
+    out: Out,
+    inputs: Iterable[Any],
+    tables: Tables,
+    *plots: Plot,
+    latex: Mapping[str, str] | None = None,
+    lacking: Iterable[str] = (),
 ) -> Tables:
-    """`lacking` names tables that this result has not, so that an earlier one's do not stay."""
+    """`lacking` names tables and plots that this result has not, so that earlier ones do not stay."""
     if out is not None and announced()[2] == 0:
         folder = Path(out).expanduser()
         files = {folder / f"{name}.csv": to_csv(table) for name, table in tables.items()}
-        stale = [folder / f"{name}.csv" for name in lacking]
+        files |= {folder / f"{name}.tex": text.encode() for name, text in (latex or {}).items()}
+        stale = [folder / f"{name}.{kind}" for name in lacking for kind in ("csv", "png", "pdf")]
         _protect(inputs, *files, *stale)
         for plot in plots:
             files |= {folder / f"{plot.name}.{kind}": data for kind, data in render(plot).items()}

@@ -15,12 +15,14 @@ import scipy.special
 from pydantic import Field, model_validator
 
 from hpcmodels.compiled.arrays import Array
+from hpcmodels.empirics.expressions import Terms
 from hpcmodels.empirics.options import Options
+from hpcmodels.empirics.samples import Groups, Sample, grouped, statistics_table
 from hpcmodels.errors import InputError, note
+from hpcmodels.io.tables.roles import say_roles, year_column
 from hpcmodels.io.tables.table import Name, Table
 
 Threshold = float | str | Mapping[int, float]  # one, a column of them, or one from each year on
-MOST_GROUPS = 10_000
 _ESTIMATES = (
     *("bunching", "std_error", "lower_95", "upper_95"),
     *("excess_mass", "missing_mass", "bins_above"),
@@ -35,6 +37,7 @@ class BunchingOptions(Options):
     polynomial: int | None = Field(None, ge=0, le=12)
     replications: int = Field(1000, ge=20, le=100_000)
     seed: int = Field(1, ge=0)
+    window: float | None = Field(None, gt=0)  # of the count ratio, on each side
 
     @property
     def choices(self) -> range:
@@ -49,6 +52,8 @@ class BunchingOptions(Options):
         sides = (self.bins - self.below, self.bins - self.choices[-1])
         if min(sides) < 2 or sum(sides) < terms + 3:
             raise ValueError("too few bins are left to fit the curve: raise bins")
+        if self.window and self.window > self.bins * self.width:
+            raise ValueError("the window must not be wider than the bins on one side")
         return self
 
 
@@ -107,9 +112,7 @@ class Estimator:
         return (estimate, error, *interval, excess, missing, self.options.choices[choice]), curve
 
 
-def _thresholds(
-    table: Table, threshold: Threshold, money: bool
-) -> tuple[Array | float, dict[Name, Array]]:
+def thresholds(table: Table, threshold: Threshold, money: bool) -> tuple[Array, dict[Name, Array]]:
     """Each row's threshold, and the columns that it needs."""
     if isinstance(threshold, str):
         values = table.numbers(threshold, money=money)
@@ -118,70 +121,123 @@ def _thresholds(
     if not (len(levels) and np.isfinite(levels).all()):
         raise InputError("the threshold must be a finite number.")
     if not isinstance(threshold, Mapping):
-        return threshold, {}
-    years, steps = table.years("year"), pd.Series(threshold).sort_index()
-    table.refuse(years < steps.index[0], "year", "is before the first year that has a threshold")
-    return steps.to_numpy()[np.searchsorted(steps.index, years, "right") - 1], {"year": years}
+        return np.broadcast_to(levels.astype(float), len(table)), {}
+    say_roles(table, None, [column := year_column(table)])
+    years, steps = table.years(column), pd.Series(threshold, dtype=float).sort_index()
+    table.refuse(years < steps.index[0], column, "is before the first year that has a threshold")
+    values = steps.to_numpy()[np.searchsorted(steps.index, years, "right") - 1]
+    return np.where(np.isnan(years), np.nan, values), {column: years}
+
+
+def _slack(width: float) -> float:
+    """Incomes less than a dollar above a threshold count as at it, as tax offices drop the cents."""
+    return min(1.0, width / 500)
+
+
+def bin_numbers(distances: Array, width: float) -> Array:
+    """Bin 0 is the first above the threshold."""
+    return np.asarray(np.floor((distances - _slack(width)) / width))
+
+
+def _count_ratios(
+    groups: Groups, distances: Array, weights: Array, options: BunchingOptions
+) -> pd.DataFrame:
+    """The mass within the window below over that above. Its error takes rows as independent."""
+    window = options.window or options.below * options.width
+    sides = np.floor((distances - _slack(options.width)) / window)
+
+    def total(side: int, power: int) -> Array:
+        rows = sides == side
+        return np.bincount(groups.codes[rows], weights[rows] ** power, len(groups.names))
+
+    below, above = total(-1, 1), total(0, 1)
+    with np.errstate(all="ignore"):
+        ratio = np.where(above > 0, below / above, np.nan)
+        error = ratio * np.sqrt(total(-1, 2) / below**2 + total(0, 2) / above**2)
+    return pd.DataFrame(
+        {"count_below": below, "count_above": above, "count_ratio": ratio, "std_error": error}
+    )
+
+
+def _line(ratios: pd.DataFrame) -> pd.DataFrame:
+    """Least squares of the ratio on the other variable, with each group as one point."""
+    from scipy.stats import linregress
+
+    points = ratios[["against", "count_ratio"]].dropna()
+    if len(points) < 3 or np.ptp(points["against"]) == 0:
+        raise InputError(
+            "--against needs three groups or more that have a count ratio, and that differ in its "
+            "variable. Name the groups with --by."
+        )
+    fit = linregress(*points.to_numpy().T)
+    found = {"groups": len(points), "intercept": fit.intercept, "slope": fit.slope}
+    found |= {"slope_std_error": fit.stderr, "correlation": fit.rvalue}
+    return statistics_table(found)
 
 
 def excess_mass(
     table: Table,
     income: str,
     threshold: Threshold,
+    options: BunchingOptions,
+    *,
     by: Sequence[str],
     weight: str | None,
-    options: BunchingOptions,
+    against: str | None,
+    conditions: Sequence[str],
 ) -> dict[str, pd.DataFrame]:
-    """The tables `bunching`, with a row for each group, and `bins`."""
+    """`bunching` and `count_ratio`, with a row for each group; `bins`; perhaps `count_ratio_fit`."""
     money = options.bins * options.width > 1000  # the bins could not hold 35,000 read as 35
-    incomes = table.numbers(income, money=money)
-    limits, needed = _thresholds(table, threshold, money)
-    labels = {name: table.labels(name) for name in by}
-    weights = table.numbers(weight) if weight else np.ones(len(table))
+    incomes, terms = table.numbers(income, money=money), Terms(table)
+    limits, needed = thresholds(table, threshold, money)
+    sample = Sample(terms, conditions)
+    labels = {name: table.labels(name) for name in by if table.has(name)}
+    weights = table.numbers(weight) if weight else np.broadcast_to(1.0, len(table))
     if weight:
         table.refuse(weights < 0, weight, "is a negative weight")
         needed[weight] = weights
-    keep = table.complete({income: incomes, **needed, **labels})  # type: ignore[dict-item]
+    sample.keep &= table.complete({income: incomes, **needed, **labels})  # type: ignore[dict-item]
+    labels = {name: labels[name] if name in labels else sample.categories(name) for name in by}
 
-    # Incomes less than a dollar above a threshold count as at it, as tax offices drop the cents.
-    slack, count = min(1.0, options.width / 500), 2 * options.bins
-    position = np.floor((incomes - limits - slack) / options.width) + options.bins
-    keep &= (position >= 0) & (position < count)
+    distances, count = incomes - limits, 2 * options.bins
+    position = bin_numbers(distances, options.width) + options.bins
+    keep = sample.keep & (position >= 0) & (position < count)
     if not keep.any():
         raise InputError(
             f"{table.source}: no {income} is within {options.bins * options.width:,g} of the "
             "threshold. Check the threshold and the width of the bins."
         )
-    rows = pd.DataFrame({i: labels[name][keep] for i, name in enumerate(labels)} or {0: keep[keep]})
-    grouped = rows.groupby(list(rows), observed=True)
-    people, group = grouped.size(), grouped.ngroup().to_numpy()
-    if len(people) > MOST_GROUPS:
-        raise InputError(f"there are {len(people):,} groups; the limit is {MOST_GROUPS:,}.")
-    cells = group * count + position[keep].astype(int)
-    mass = np.bincount(cells, weights[keep], len(people) * count).reshape(-1, count)
+    groups, weights = grouped(labels, keep), weights[keep]
+    people = np.bincount(groups.codes)
+    cells = groups.codes * count + position[keep].astype(int)
+    mass = np.bincount(cells, weights, len(people) * count).reshape(-1, count)
     shares = 100 * mass / np.maximum(mass.sum(axis=1, keepdims=True), 1e-300)
 
     estimator = Estimator(options)
     estimates, curves = zip(*map(estimator, shares), strict=True)
-    groups = pd.DataFrame(
-        {name: np.asarray(people.index.get_level_values(i)) for i, name in enumerate(labels)},
-        index=range(len(people)),
-    )
-    summary = pd.DataFrame(estimates, columns=_ESTIMATES).assign(observations=people.to_numpy())
+    summary = pd.DataFrame(estimates, columns=_ESTIMATES).assign(observations=people)
     if (thin := (mass == 0).any(axis=1)).any():
-        first = table.where(np.flatnonzero(keep)[thin[group].argmax()], None)
+        first = table.where(np.flatnonzero(keep)[thin[groups.codes].argmax()], None)
         note(
             f"{thin.sum()} of {len(people)} groups have empty bins, among them that of {first}. "
             "Their estimates may be poor or absent. Use wider bins, or fewer bins or groups."
         )
-    bins = pd.DataFrame(
-        {
-            "distance": np.tile((estimator.bins + 0.5) * options.width, len(people)),
-            "share": shares.ravel(),
-            "counterfactual": np.ravel(curves),
-        }
-    )
-    if clash := set(groups) & {*summary, *bins}:
-        raise InputError(f'cannot group by "{clash.pop()}", the name of a result. Rename it.')
-    repeated = groups.loc[groups.index.repeat(count)].reset_index(drop=True)
-    return {"bunching": groups.join(summary), "bins": repeated.join(bins)}
+    bins = {
+        "distance": np.tile((estimator.bins + 0.5) * options.width, len(people)),
+        "share": shares.ravel(),
+        "counterfactual": np.ravel(curves),
+    }
+    ratios, tables = _count_ratios(groups, distances[keep], weights, options), {}
+    if against:
+        values = terms.numbers(against)
+        table.note_rows(np.isnan(values) & keep, None, f"left out of the mean of {against}")
+        known = weights * ~np.isnan(values[keep])
+        sums = np.bincount(groups.codes, known * np.nan_to_num(values[keep]))
+        ratios["against"] = sums / pd.Series(np.bincount(groups.codes, known)).replace(0, np.nan)
+        tables["count_ratio_fit"] = _line(ratios)
+    return {
+        "bunching": groups.beside(summary),
+        "bins": groups.beside(pd.DataFrame(bins), np.arange(len(people)).repeat(count)),
+        "count_ratio": groups.beside(ratios),
+        **tables,
+    }

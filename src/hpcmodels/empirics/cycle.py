@@ -11,7 +11,8 @@ from hpcmodels.errors import InputError
 EURO_YEAR = 1999
 WAKING_HOURS = 5200  # in a year
 _LOGGED = ("output", "consumption", "hours", "spending")
-_FILTERED = (*_LOGGED, "primary_surplus_pct", "spread_pct")
+_FURTHER = ("absorption", "productivity", "output_per_hour")  # also logged; the model has none
+_FILTERED = (*_LOGGED, "primary_surplus_pct", "spread_pct", *_FURTHER)
 _AVERAGED = (
     *("debt_to_gdp_pct", "spread_pct", "spending_to_gdp_pct", "primary_surplus_pct"),
     *("labour", "labour_share", "coupon_pct", "safe_rate_pct", "unmatured_share"),
@@ -24,6 +25,9 @@ _INPUTS = {
     "spending": ["government"],
     "primary_surplus_pct": [*_SURPLUS, "nominal_gdp"],
     "spread_pct": ["long_rate", "spot", "forward"],
+    "absorption": ["net_exports", "nominal_gdp", "private_consumption", "investment"],
+    "productivity": ["hours"],
+    "output_per_hour": ["hours"],
 }
 _UNFILTERED_INPUTS = {
     "debt_to_gdp_pct": ["debt_pct", "nominal_debt", "nominal_gdp"],
@@ -34,8 +38,18 @@ _UNFILTERED_INPUTS = {
 }
 
 
-def _series(own: pd.DataFrame, safe: pd.DataFrame, surplus: str) -> pd.DataFrame:
-    """The model's variables by year. Both frames start a year early, for the lags."""
+def _absorption(own: pd.DataFrame) -> pd.Series:
+    """Private spending at home: Y - G - net exports, or else private consumption and investment."""
+    residual = own["gdp"] * (1 - own["net_exports"] / own["nominal_gdp"]) - own["government"]
+    summed = own["private_consumption"] + own["investment"]
+    return residual if residual.count() >= summed.count() else summed
+
+
+def _series(own: pd.DataFrame, safe: pd.DataFrame, surplus: str, share: float) -> pd.DataFrame:
+    """The model's variables by year. Both frames start a year early, for the lags.
+
+    `share` is the exponent on hours in output.
+    """
     adjusted = own["adjusted_primary_balance_pct"]
     interest = own["interest_pct"].fillna(adjusted - own["adjusted_balance_pct"])
     debt = own["nominal_debt"].fillna(own["debt_pct"] / 100 * own["nominal_gdp"])
@@ -59,6 +73,9 @@ def _series(own: pd.DataFrame, safe: pd.DataFrame, surplus: str) -> pd.DataFrame
         "spread_pct": own["long_rate"] - hedged.fillna(safe["short_rate"].loc[EURO_YEAR:]),
         "safe_rate_pct": safe["short_rate"] - inflation,
         "unmatured_share": 1 - 1 / own["maturity"],
+        "absorption": _absorption(own.iloc[1:]),
+        "productivity": 1000 * own["gdp"] / own["hours"] ** share,
+        "output_per_hour": 1000 * own["gdp"] / own["hours"],
     }
     return pd.DataFrame(series).iloc[1:]
 
@@ -102,22 +119,28 @@ def business_cycle(accounts: Accounts, options: CycleOptions) -> dict[str, pd.Da
     years = options.years
     padded = range(years.start - 1, years.stop)
     safe = accounts.of(options.safe_country, padded)
+    share = pd.concat([labour_share(accounts.of(c, years)) for c in options.countries]).mean()
     panel, spans = {}, {name: dict[str, pd.Series]() for name in _FILTERED}
     for country in options.countries:
         accounts.require(country, years, ["gdp"])
-        series = panel[country] = _series(accounts.of(country, padded), safe, options.surplus)
+        series = panel[country] = _series(
+            accounts.of(country, padded), safe, options.surplus, share
+        )
         for name in _FILTERED:
-            known = spans[name][country] = accounts.unbroken(country, series[name], _INPUTS[name])
-            if name in _LOGGED and (known <= 0).any():
+            whole = accounts.if_unbroken if name in _FURTHER else accounts.unbroken
+            known = spans[name][country] = whole(country, series[name], _INPUTS[name])
+            logged = not name.endswith("_pct")
+            if logged and (known <= 0).any():
                 raise InputError(
                     f"{country}'s {name} is not positive in {known.idxmin()}. Check that gdp and "
                     "government have the same unit, and that balances are in percent of GDP."
                 )
-            values = np.log(known) if name in _LOGGED else known / 100
+            values = np.log(known) if logged else known / 100
             cycle = hp_cycle(values, options.smoothing) if len(known) > 2 else np.nan
             series[f"{name.removesuffix('_pct')}_cycle"] = pd.Series(cycle, known.index)
     for name in _FILTERED:
-        note_short(name, spans[name], years)
+        if name not in _FURTHER or any(map(len, spans[name].values())):
+            note_short(name, spans[name], years)
     _note_unfiltered(accounts, panel, options)
 
     by_country = pd.DataFrame({country: _statistics(series) for country, series in panel.items()})

@@ -14,15 +14,22 @@ import numpy as np
 import pandas as pd
 
 from hpcmodels.compiled.arrays import Array
-from hpcmodels.empirics.rates import DATE, Rates, StateRates, read_periods
+from hpcmodels.empirics.rates import Rates, StateRates
 from hpcmodels.errors import InputError
 from hpcmodels.io.tables.cells import key
 from hpcmodels.io.tables.dates import period_name
+from hpcmodels.io.tables.roles import (
+    PERSON,
+    TIME,
+    read_periods,
+    require_time,
+    require_unit,
+    say_roles,
+)
 from hpcmodels.io.tables.table import Name, Table
 
-PERSON = ("person", "id", "person_id", "household", "household_id")
 STATE = ("state", "state_fips", "fips")
-PANEL_COLUMNS: list[Name] = [PERSON, (*DATE, "year"), ("birth_date", "birth_year", "age")]
+PANEL_COLUMNS: list[Name] = [PERSON, TIME, ("birth_date", "birth_year", "age")]
 OWN_YEARS = 5
 MOST_YEARS = 300
 BLOCK_ROWS = 8192
@@ -91,41 +98,50 @@ def cohort_table(rates: Rates, chosen: Sequence[Weighting]) -> pd.DataFrame:
     )
 
 
-def _dates(table: Table, per_year: int) -> tuple[Array, Array, Name]:
-    """Birth periods and current periods. With only a year of birth, it is that year's first."""
+def _births(table: Table, whose: str, per_year: int, years: Array) -> Array:
+    """Birth periods. With only a year of birth, it is that year's first."""
+    date, year, age = (whose + name for name in ("birth_date", "birth_year", "age"))
+    if table.has(date):
+        finest, born = table.periods(date, finest=True)
+    elif table.has(year):
+        finest, born = 1, table.years(year)
+        for parts, name in ((4, f"{whose}birth_quarter"), (12, f"{whose}birth_month")):
+            if per_year > 1 and table.has(name):
+                finest, born = parts, born // finest * parts + table.part_of_year(name, parts)
+    elif table.has(age):
+        ages = table.whole_numbers(age)
+        table.refuse((ages < 0) | (ages > 130), age, "is not an age")
+        finest, born = 1, years - (np.where(ages > 0, ages, np.nan) if whose else ages)
+    else:
+        raise InputError(f'{table.source} needs a column "{age}", "{year}" or "{date}".')
+    return np.asarray(np.floor(born * per_year / finest))
+
+
+def dates_of(table: Table, per_year: int, whose: str = "") -> tuple[Array, Array, Name]:
+    """Birth periods, current periods and the column of dates. `whose` starts the columns' names."""
     found, now, dated = read_periods(table, required=False, finest=True)
+    say_roles(table, None, require_time(table))
     if found < per_year:
         raise InputError(
             f'{table.source} needs a column "date", or "year" and '
             f'"{"month" if per_year == 12 else "quarter"}", at this frequency.'
         )
-    if table.has("birth_date"):
-        finest, born = table.periods("birth_date", finest=True)
-    elif table.has("birth_year"):
-        finest, born = 1, table.years("birth_year")
-        for parts, name in ((4, "birth_quarter"), (12, "birth_month")):
-            if per_year > 1 and table.has(name):
-                finest, born = parts, born // finest * parts + table.part_of_year(name, parts)
-    elif table.has("age"):
-        ages = table.whole_numbers("age")
-        table.refuse((ages < 0) | (ages > 130), "age", "is not an age")
-        finest, born = 1, np.floor(now / found) - ages
-    else:
-        raise InputError(f'{table.source} needs a column "age", "birth_year" or "birth_date".')
-    return np.floor(born * per_year / finest), np.floor(now * per_year / found), dated
+    born = _births(table, whose, per_year, np.floor(now / found))
+    return born, np.floor(now * per_year / found), dated
 
 
 class _Interviews:
     """A panel's rows in the order of person and year. A key less one is the year before."""
 
     def __init__(self, table: Table, years: Array, dated: Name) -> None:
-        people = table.labels(PERSON, required=True).codes
+        say_roles(table, unit := require_unit(table, PERSON), ())
+        people = table.labels(unit, required=True).codes
         table.refuse(np.isnan(years), dated, "is a missing value, but a date is needed")
         keys = people.astype(np.int64) * _PERSON_STEP + years.astype(np.int64)
         self._order = np.argsort(keys)
         self._keys = keys[self._order]
         if not np.diff(self._keys).all():
-            table.require_unique({PERSON: people, dated: years})
+            table.require_unique({unit: people, dated: years})
 
     def blocks(self) -> Iterator[tuple[Array, Array]]:
         """The rows and keys of whole people, few enough for the processor's cache."""
@@ -173,47 +189,74 @@ def _own_changes(
     return changes
 
 
+def _homes(table: Table, states: StateRates) -> Array:
+    """Each row's place in the state rates."""
+    labels = table.labels(STATE, keyed=True)
+    rows = [states.rows.get(key(label), -1) for label in labels.categories]
+    homes = np.append(rows, np.nan)[labels.codes]
+    table.refuse(homes == -1, STATE, f"is not a state in {states.source}")
+    return np.asarray(homes)
+
+
 def panel_measures(
     table: Table,
     rates: Rates,
     chosen: Sequence[Weighting],
     states: StateRates | None,
+    *,
     personal: bool,
+    spouse: bool,
     average_gaps: bool,
 ) -> dict[str, Array]:
-    """The measures for each row of a panel, by the name of their column."""
-    born, now, dated = _dates(table, rates.per_year)
-    measures = {"experience": [national(rates, born, now, weighting) for weighting in chosen]}
+    """The measures for each row of a panel, by the name of their column.
+
+    A couple's measure is the mean of its two people's, or the person's own without a spouse's.
+    """
+    born, now, dated = dates_of(table, rates.per_year)
     if states or personal:
         interviews = _Interviews(table, now, dated)
-
-    def own(answers: Array, rate_of: Callable[[Array, Array], Array]) -> list[Array]:
-        columns = np.array(measures["experience"])
-        for rows, keys in interviews.blocks():
-            columns[:, rows] += _own_changes(
-                rates, born[rows], keys, answers[rows], rate_of, chosen, average_gaps
-            )
-        return list(columns)
-
     result = {}
     if states:
-        labels = table.labels(STATE, keyed=True)
-        rows = [states.rows.get(key(label), -1) for label in labels.categories]
-        homes = np.append(rows, np.nan)[labels.codes]
-        table.refuse(homes == -1, STATE, f"is not a state in {states.source}")
+        homes, by_state = _homes(table, states), states
 
         def state_rate(home: Array, year: Array) -> Array:
-            return _pick(states.values, home, year - states.first)
+            return _pick(by_state.values, home, year - by_state.first)
 
-        measures["state_experience"] = own(homes, state_rate)
         if not table.has("state_rate"):
             result["state_rate"] = state_rate(homes, now)
-    if personal:
-        in_percent = own(table.flags("unemployed"), lambda status, year: 100 * status)
-        measures["personal_experience"] = [x / 100 for x in in_percent]
+
+    def measures_of(whose: str, born: Array) -> dict[str, Array]:
+        """Each has a row for each weighting."""
+        measures = {"experience": np.array([national(rates, born, now, w) for w in chosen])}
+
+        def own(answers: Array, rate_of: Callable[[Array, Array], Array]) -> Array:
+            columns = measures["experience"].copy()
+            for rows, keys in interviews.blocks():
+                columns[:, rows] += _own_changes(
+                    rates, born[rows], keys, answers[rows], rate_of, chosen, average_gaps
+                )
+            return columns
+
+        if states:
+            measures["state_experience"] = own(homes, state_rate)
+        if personal:
+            status = table.flags(f"{whose}unemployed")
+            measures["personal_experience"] = own(status, lambda out, year: 100 * out) / 100
+        for name, columns in measures.items():
+            reason = "the rates" if name == "experience" else "the rates or the earlier interviews"
+            what = f"{whose}{name} is left empty, as {reason} do not cover this life"
+            empty = np.isnan(columns[0])
+            table.note_rows(empty & ~np.isnan(born) if whose else empty, dated, what)
+        return measures
+
+    measures = measures_of("", born)
+    if spouse:
+        theirs = measures_of("spouse_", dates_of(table, rates.per_year, "spouse_")[0])
+        both = {
+            n: np.where(np.isnan(x), measures[n], (measures[n] + x) / 2) for n, x in theirs.items()
+        }
+        measures |= {f"spouse_{name}": columns for name, columns in theirs.items()}
+        measures |= {f"couple_{name}": columns for name, columns in both.items()}
     for name, columns in measures.items():
-        reason = "the rates" if name == "experience" else "the rates or the earlier interviews"
-        what = f"{name} is left empty, as {reason} do not cover this life"
-        table.note_rows(np.isnan(columns[0]), dated, what)
         result |= {name + w.suffix: column for w, column in zip(chosen, columns, strict=True)}
     return result

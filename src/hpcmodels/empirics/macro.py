@@ -8,17 +8,20 @@ import pandas as pd
 
 from hpcmodels.errors import InputError, note
 from hpcmodels.io.tables.cells import key
-from hpcmodels.io.tables.reader import Source, read_tables
+from hpcmodels.io.tables.layout import Reading
+from hpcmodels.io.tables.reader import AS_FOUND, Source, read_tables
+from hpcmodels.io.tables.roles import COUNTRY, TIME, require_unit, say_roles, year_column
 from hpcmodels.io.tables.table import Table
 
-COUNTRY = ("country_code", "isocode", "iso3", "country")
-YEAR = ("year", "date", "time")
+MOST_ROWS = 1_000_000
 
 # Each series' name in a tidy table, and its AMECO code after the area.
 SERIES = {
     "gdp": "1.1.0.0.OVGD",
     "government": "1.1.0.0.OCTG",
     "investment": "1.1.0.0.OIGT",
+    "private_consumption": "1.1.0.0.OCPH",
+    "net_exports": "1.0.0.0.UBGS",
     "hours": "1.0.0.0.NLHT",
     "employment": "1.0.0.0.NETD",
     "nominal_gdp": "1.0.0.0.UVGD",
@@ -39,9 +42,10 @@ SERIES = {
 }
 SHARE_INPUTS = ["compensation", "operating_surplus", "adjusted_operating_surplus", "nominal_gdp"]
 _BY_CODE = {code: name for name, code in SERIES.items() if code}
+_CODE = ("code", "series")
 _POSITIVE = (
     *("gdp", "government", "investment", "hours", "employment", "nominal_gdp", "deflator"),
-    *("spot", "forward", "maturity", "hc", "emp", "avh"),
+    *("private_consumption", "spot", "forward", "maturity", "hc", "emp", "avh"),
 )
 
 
@@ -55,30 +59,49 @@ def _described(name: str) -> str:
     return f'"{name}" (AMECO {SERIES[name]})' if SERIES[name] else f'"{name}"'
 
 
+def _code_column(table: Table) -> str:
+    """The whole code is in CODE in the older files, and in SERIES in the newer."""
+    present = [name for name in _CODE if table.has(name)]
+    dotted = (
+        name for name in present if table.distinct(name)[1].astype(str).str.count(r"\.").any()
+    )
+    return next(dotted, present[0])
+
+
+def is_ameco(table: Table) -> bool:
+    return table.has(_CODE) and not table.has((*TIME, *(table.cells.reading.time or ())))
+
+
 class Accounts:
     """The series of some countries, and the cell that each value came from."""
 
-    def __init__(self, sources: Sequence[Source], countries: Iterable[str]) -> None:
+    def __init__(
+        self, sources: Sequence[Source], countries: Iterable[str], reading: Reading = AS_FOUND
+    ) -> None:
         if not sources:
             raise InputError("name at least one file.")
         self._wanted = {key(country) for country in countries}
         self._present: set[str] = set()
         self._values: dict[tuple[str, str], dict[int, float]] = {}
         self._cells: dict[tuple[str, str, int], tuple[Table, int, tuple[str, ...]]] = {}
+        wanted = [_CODE, COUNTRY, TIME, *map(_headings, SERIES)]
         for source in sources:
-            for table in read_tables(source, ["code", COUNTRY, YEAR, *map(_headings, SERIES)]):
-                if table.has("code") and not table.has(YEAR):
+            for table in read_tables(source, wanted, reading):
+                if len(table) > MOST_ROWS:
+                    raise InputError(f"{table.source} has over {MOST_ROWS:,} rows, the limit.")
+                if is_ameco(table):
                     self._add_ameco(table)
                 else:
                     self._add_tidy(table)
 
     def _add_ameco(self, table: Table) -> None:
-        codes = [str(code).upper().partition(".") for code in table.labels("code", required=True)]
+        column = _code_column(table)
+        codes = [str(code).upper().partition(".") for code in table.labels(column, required=True)]
         self._present.update(area for area, _, _ in codes)
         used = [key(area) in self._wanted and rest in _BY_CODE for area, _, rest in codes]
         table = table.select(np.array(used))
         rows = [(key(code[0]), _BY_CODE[code[2]]) for code, u in zip(codes, used, strict=True) if u]
-        table.require_unique({"code": rows})
+        table.require_unique({column: rows})
         years = [heading for heading in table.header if re.fullmatch(r"\d{4}", heading)]
         if not years:
             raise InputError(f"{table.source} has a CODE column, but no columns named by year.")
@@ -87,18 +110,21 @@ class Accounts:
                 self._add(*rows[position], int(year), value, (table, position, (year,)))
 
     def _add_tidy(self, table: Table) -> None:
-        countries = table.labels(COUNTRY, required=True, keyed=True)
+        unit, time = require_unit(table, COUNTRY), year_column(table)
+        if (key(unit), key(time)) != ("country", "year"):
+            say_roles(table, unit, [time])
+        countries = table.labels(unit, required=True, keyed=True)
         names = [name for name in SERIES if table.has(_headings(name))]
         if not names:
             raise InputError(f"{table.source} has none of the series: {', '.join(SERIES)}.")
         self._present.update(map(str, countries.categories))
-        keys = np.array([key(country) for country in countries])
+        keys = np.array([key(country) for country in countries.categories])[countries.codes]
         used = np.isin(keys, list(self._wanted))
         lone = ~used & ~pd.Series(keys).duplicated(keep=False).to_numpy()
-        table.note_rows(lone, COUNTRY, "left out, as no other row has this country")
+        table.note_rows(lone, unit, "left out, as no other row has this country")
         table, keys = table.select(used), keys[used]
-        years = table.years(YEAR, required=True).astype(int).tolist()
-        table.require_unique({COUNTRY: keys, YEAR: years})
+        years = table.years(time, required=True).astype(int).tolist()
+        table.require_unique({unit: keys, time: years})
         for name in names:
             values = table.numbers(_headings(name), percent=name.endswith(("_pct", "_rate")))
             for position, value in enumerate(values):
@@ -177,6 +203,12 @@ class Accounts:
         if gap := self._gap(country, series.dropna(), inputs):
             raise InputError(f"{gap}. Fill it in, or choose years on one side of it.")
         return series.dropna()
+
+    def if_unbroken(self, country: str, series: pd.Series, inputs: Iterable[str]) -> pd.Series:
+        """A series that can be done without, and is if it has a gap."""
+        if gap := self._gap(country, series.dropna(), inputs):
+            note(f"{gap}. It is left out.")
+        return series.iloc[:0] if gap else series.dropna()
 
     def averaged(self, country: str, series: pd.Series, inputs: Iterable[str]) -> pd.Series:
         """A series of which only the mean is wanted, so that a gap needs only a note."""

@@ -1,4 +1,4 @@
-"""Unemployment rates in percent, from FRED and BLS downloads or from tidy tables."""
+"""Unemployment rates in percent, from statistical offices' downloads or from tidy tables."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,11 +10,13 @@ from hpcmodels.compiled.arrays import Array
 from hpcmodels.errors import InputError, note
 from hpcmodels.io.tables.cells import key
 from hpcmodels.io.tables.dates import MONTHS, period_name
-from hpcmodels.io.tables.reader import Source, read_table
+from hpcmodels.io.tables.layout import Reading
+from hpcmodels.io.tables.reader import AS_FOUND, Source, read_table
+from hpcmodels.io.tables.roles import TIME, read_periods, time_columns, timeline
+from hpcmodels.io.tables.series import VALUE, holds_numbers, pick_series, require_used
 from hpcmodels.io.tables.table import Name, Table
 
-DATE = ("date", "observation_date", "time")
-_RATE = ("rate", "unemployment_rate", "unrate", "value", "observation_value")
+_RATE = ("rate", "unemployment_rate", "unrate", *VALUE)
 _MONTHS = [(name[:3], name) for name in MONTHS]
 _CODE = ("state_fips", "fips_code", "fips")
 _STATE = ("state", "state_and_area", "area")
@@ -23,6 +25,7 @@ _POSTAL_CODES = (  # in the order of the FIPS codes from 1, five of which are un
     "nh nj nm ny nc nd oh ok or pa - ri sc sd tn tx ut vt va - wa wv wi wy"
 )
 _PERIODS = {1: "year", 4: "quarter", 12: "month"}
+_UNSURVEYED = 2025 * 12 + 9  # October 2025, for which the United States has no rate
 
 
 class Rates(NamedTuple):
@@ -33,64 +36,67 @@ class Rates(NamedTuple):
     values: Array
 
 
-def read_periods(table: Table, *, required: bool, finest: bool = False) -> tuple[int, Array, Name]:
-    """From a date, or a year with perhaps a month or a quarter. Also the column to blame."""
-    for per_year, name in ((12, "month"), (4, "quarter")):
-        if table.has("year") and table.has(name):
-            within = table.part_of_year(name, per_year, required=required)
-            return per_year, table.years("year", required=required) * per_year + within, name
-    column = (*DATE, "month", "quarter", "year")
-    return *table.periods(column, required=required, finest=finest), column
-
-
 def _percent(table: Table, column: Name) -> Array:
     values = table.numbers(column, percent=True)
     table.refuse((values < 0) | (values > 100), column, "is not a rate from 0 to 100 percent")
     return values
 
 
-def _rate_column(table: Table) -> Name:
-    """FRED names it after the series, so the only column beside the date will do."""
-    others = [name for name in table.header if name and key(name) not in map(key, (*DATE, "year"))]
-    return others[0] if len(others) == 1 else _RATE
+def _rate_column(table: Table) -> str:
+    """FRED names it after the series, so the only numbers beside the date will do."""
+    times = {*map(key, (*TIME, *time_columns(table)))}
+    others = [name for name in table.header if key(name) not in times]
+    numeric = [name for name in others if len(others) == 1 or holds_numbers(table, name)]
+    if table.has(_RATE):
+        rivals = [name for name in numeric if name != table.heading(_RATE)]
+        if rivals and not table.has(VALUE):
+            table.say(f'the rates are "{table.heading(_RATE)}", not "{rivals[0]}" (--series)')
+        return table.heading(_RATE)
+    if len(numeric) > 1:
+        raise InputError(
+            f"{table.source} holds {len(numeric)} series: {', '.join(numeric[:20])}. Choose one, "
+            f'as in --series "{numeric[0]}".'
+        )
+    return numeric[0] if numeric else table.heading(_RATE)
 
 
-def _read_one(source: Source, interpolate: bool) -> Rates:
-    table = read_table(source, [(*DATE, "year"), _RATE, "period", *_MONTHS], what="the rates")
+def _dated(table: Table) -> tuple[int, Array, bool]:
+    """Periods in a year, each row's period, and whether the rows are days or weeks within them."""
+    per_year, serial, dated = read_periods(table, required=True)
+    repeated = len(np.unique(serial)) < len(serial)
+    if repeated and timeline(table, None, np.zeros(len(table))).per_year != 365:
+        table.require_unique({dated: serial})
+    return per_year, serial, repeated
+
+
+def _read_one(table: Table, column: str | None, interpolate: bool) -> Rates:
     columns: Sequence[Name]
+    daily = False
     if sum(map(table.has, _MONTHS)) > 6:  # BLS: a row for each year
         years, per_year, columns = table.years("year", required=True), 12, _MONTHS
         table.require_unique({"year": years})
         periods = 12 * years[:, None] + np.arange(12)
     else:
-        if table.has("period") and table.has("year"):  # BLS: M01 to M12, and M13 for the year
-            average = np.asarray(table.labels("period", required=True).isin(["M13", "A01"]))
-            per_year = 1 if average.all() else 4 if "Q01" in table.labels("period") else 12
-            if per_year > 1:
-                table.note_rows(average, "period", "left out as an annual average")
-                table = table.select(~average)
-            serial = table.years("year", required=True) * per_year
-            serial += table.part_of_year("period", per_year, required=True) if per_year > 1 else 0
-            dated: Name = "period"
-        else:
-            per_year, serial, dated = read_periods(table, required=True)
-        table.require_unique({dated: serial})
-        periods, columns = serial[:, None], [_rate_column(table)]
+        per_year, serial, daily = _dated(table)
+        periods, columns = serial[:, None], [column or _rate_column(table)]
     values = np.column_stack([_percent(table, column) for column in columns]).ravel()
     periods, known = periods.ravel().astype(int), ~np.isnan(values)
     if not known.any():
         raise InputError(f"{table.source} has no rates.")
     first, last = periods[known].min(), periods[known].max()
     series = np.full(last - first + 1, np.nan)
-    series[periods[known] - first] = values[known]
+    means = pd.Series(values[known]).groupby(periods[known] - first).mean()
+    series[means.index] = means
+    if daily:
+        table.say("each month takes the mean of its days or weeks")
     if (holes := np.isnan(series)).any():
         gap = first + holes.argmax()
-        row, column = divmod(int(np.where(periods >= gap, periods, np.inf).argmin()), len(columns))
+        row, place = divmod(int(np.where(periods >= gap, periods, np.inf).argmin()), len(columns))
         problem = (
-            f"{table.where(row, columns[column])}: the series has a gap, with no rate for "
+            f"{table.where(row, columns[place])}: the series has a gap, with no rate for "
             f"{period_name(gap, per_year)}."
         )
-        if not interpolate:
+        if not interpolate and (gap, holes.sum()) != (_UNSURVEYED, 1):
             raise InputError(f"{problem} Fill it in, or add --interpolate.")
         note(f"{problem} Rates are interpolated for {holes.sum()} {_PERIODS[per_year]}(s) in all.")
         series[holes] = np.interp(np.flatnonzero(holes), np.flatnonzero(~holes), series[~holes])
@@ -113,11 +119,22 @@ def _converted(rates: Rates, per_year: int) -> pd.Series:
     return groups.mean()[groups.size() == parts]
 
 
-def national_rates(sources: Sequence[Source], per_year: int, interpolate: bool = False) -> Rates:
+def national_rates(
+    sources: Sequence[Source],
+    per_year: int,
+    interpolate: bool = False,
+    choices: Sequence[str] = (),
+    reading: Reading = AS_FOUND,
+) -> Rates:
     """One series from several files. Where they overlap the finer one counts, then the earlier."""
     if not sources:
         raise InputError("name at least one file of rates.")
-    parts = sorted((_read_one(s, interpolate) for s in sources), key=lambda rates: -rates.per_year)
+    wanted: list[Name] = [TIME, _RATE, "period", *_MONTHS, *choices]
+    tables = (read_table(source, wanted, what="the rates", reading=reading) for source in sources)
+    picked = [pick_series(table, choices) for table in tables]
+    require_used(picked)
+    parts = [_read_one(each.table, each.column, interpolate) for each in picked]
+    parts.sort(key=lambda rates: -rates.per_year)
     if parts[0].per_year < per_year:
         note(f"each {_PERIODS[per_year]} takes the rate of its {_PERIODS[parts[0].per_year]}.")
     joined = pd.concat([_converted(rates, per_year) for rates in parts])

@@ -47,14 +47,15 @@ def to_text(frame: pd.DataFrame) -> str:
     )
 
 
-def to_latex(frame: pd.DataFrame) -> str:
-    """A `tabular` for the booktabs package."""
+def to_latex(frame: pd.DataFrame, centred: bool = False) -> str:
+    """A `tabular` for the booktabs package. `centred` applies to every column but the first."""
     headings, numeric, rows = shown(frame)
     head, *body = (
         " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in row) + r" \\"
         for row in (headings, *rows)
     )
     columns = "".join("r" if right else "l" for right in numeric)
+    columns = "l".ljust(len(columns), "c") if centred else columns
     lines = [
         rf"\begin{{tabular}}{{{columns}}}",
         r"\toprule",

@@ -1,53 +1,102 @@
 """A user's series and saved estimates going in, and the estimate's tables coming out."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hpcmodels.compiled.arrays import Array
-from hpcmodels.empirics.macro import COUNTRY, Accounts
+from hpcmodels.empirics.macro import Accounts, is_ameco
 from hpcmodels.empirics.options import ProductivityOptions, RegimeOptions
 from hpcmodels.empirics.productivity import detrended_productivity
-from hpcmodels.empirics.rates import DATE, read_periods
 from hpcmodels.empirics.regimes.inference import standard_errors
 from hpcmodels.empirics.regimes.plain import MOST_PERSISTENCE, Estimate, Panel, smooth
 from hpcmodels.empirics.regimes.search import Optimum
 from hpcmodels.errors import InputError, note
-from hpcmodels.io.tables.dates import period_name
-from hpcmodels.io.tables.reader import Source, read_table, read_tables
-from hpcmodels.io.tables.table import Name, Table
+from hpcmodels.io.tables.layout import Reading
+from hpcmodels.io.tables.reader import AS_FOUND, Source, read_table, read_tables
+from hpcmodels.io.tables.roles import (
+    COUNTRY,
+    TIME,
+    UNIT,
+    Timeline,
+    say_roles,
+    time_columns,
+    timeline,
+)
+from hpcmodels.io.tables.series import VALUE, pick_series, require_used
+from hpcmodels.io.tables.table import Table
 
 MOST_OBSERVATIONS = 100_000
-_UNIT, _TIME = (*COUNTRY, "unit", "id"), (*DATE, "year")
 
 
-def _read_series(table: Table, column: str) -> pd.DataFrame:
-    values = table.numbers(column)
-    units = table.labels(_UNIT, required=True) if table.has(_UNIT) else [column] * len(table)
-    frame = pd.DataFrame({"country": np.asarray(units), "value": values})
-    if table.has(_TIME):
-        per_year, frame["period"], dated = read_periods(table, required=True)
-        by_unit: dict[Name, Any] = {_UNIT: units} if table.has(_UNIT) else {}
-        table.require_unique({**by_unit, dated: frame["period"]})
-    else:
-        per_year, frame["period"] = 1, frame.groupby("country").cumcount()
-    known = frame.dropna().sort_values(["country", "period"])
-    for position in known.index[known.groupby("country")["period"].diff() > 1]:
+def _unit_names(table: Table) -> tuple[str, ...]:
+    """For a statistical office, `unit` is the unit of measure."""
+    official = table.has(("obs_value", "time_period", "freq")) or "\\" in table.header[0]
+    return (*COUNTRY, *(() if official else ("unit",)), "id", *UNIT)
+
+
+def _times(table: Table, unit: str | None, units: Array) -> Timeline:
+    if time_columns(table):
+        line = timeline(table, unit, units)
+        say_roles(table, unit, line.columns)
+        return line
+    say_roles(table, unit, ())
+    pooled = "" if unit else ", as one series"
+    table.say(f"no column holds the time (--time), so the rows are taken in file order{pooled}")
+    return Timeline((), pd.Series(units).groupby(units).cumcount().to_numpy(float))
+
+
+def _require_unbroken(table: Table, column: str, frame: pd.DataFrame, line: Timeline) -> None:
+    """Steps may be longer than one period, as in a series for every fifth year."""
+    rows = frame.sort_values(["country", "period"])
+    steps = rows.groupby("country")["period"].diff().dropna().astype(int)
+    step, known = int(np.gcd.reduce(steps)) or 1, rows.dropna()
+    if not line.even or steps.mean() > 20 * step:
+        if line.per_year == 365:
+            table.say(f"the dates are taken in order, {steps.min()} to {steps.max()} days apart")
+        elif line.even:
+            table.say("the times are unevenly spaced, and are taken in order")
+        return
+    for position in known.index[known.groupby("country")["period"].diff() > step]:
         period, unit = frame.loc[position, ["period", "country"]]
-        holes = frame.index[(frame["country"] == unit) & (frame["period"] == period - 1)]
-        when = f" for {period_name(period - 1, per_year)}" if table.has(_TIME) else ""
+        holes = frame.index[(frame["country"] == unit) & (frame["period"] == period - step)]
+        when = f" for {line.name(period - step)}" if line.columns else ""
         raise InputError(
             f"{table.where(holes[0] if len(holes) else position, column)}: the series has a gap, "
             f"with no value{when}. Fill it in, or keep the rows on one side of it."
         )
+
+
+def _read_series(table: Table, name: str | None, choices: Sequence[str]) -> pd.DataFrame:
+    """`name` is a column or, where the periods run across the top, a row."""
+    heading = name is not None and table.has(name)
+    named = [name] if name and not heading else []
+    picked = pick_series(table, [*named, *choices], _unit_names(table), name if heading else None)
+    if name in picked.unused:
+        table.heading(name)  # says that there is none
+    require_used([picked])
+    table, unit = picked.table, picked.unit
+    if not (picked.column or table.has(VALUE)):
+        raise InputError(f"name the column of {table.source} that holds the series.")
+    column = picked.column or table.heading(VALUE)
+    values = table.numbers(column)
+    if (count := int(np.isfinite(values).sum())) > 2 * MOST_OBSERVATIONS:
+        raise InputError(f"there are {count:,} observations; the limit is {MOST_OBSERVATIONS:,}.")
+    units = (
+        table.labels(unit, required=True) if unit else pd.Categorical([name or column] * len(table))
+    )
+    line = _times(table, unit, units.codes)
+    frame = pd.DataFrame({"country": np.asarray(units), "period": line.serial, "value": values})
+    _require_unbroken(table, column, frame, line)
     table.complete({column: values})
-    if table.has(_UNIT):
+    if unit:
         short = frame.groupby("country")["value"].transform("count").between(1, 2)
-        table.refuse(short.to_numpy(), _UNIT, "has fewer than 3 values, too few for a series")
-    time = known["period"].astype(int) if per_year == 1 else known["period"] / per_year
-    return known.assign(time=time)[["country", "time", "value"]]
+        table.refuse(short.to_numpy(), unit, "has fewer than 3 values, too few for a series")
+    known = frame.assign(time=line.in_years()).dropna().sort_values(["country", "period"])
+    if unit and (count := known["country"].nunique()) > 1:
+        table.say(f"{count:,} series are pooled, and share their parameters")
+    return known[["country", "time", "value"]]
 
 
 def series_from(
@@ -55,24 +104,30 @@ def series_from(
     column: str | None,
     productivity: ProductivityOptions,
     options: RegimeOptions,
+    choices: Sequence[str] = (),
+    reading: Reading = AS_FOUND,
 ) -> pd.DataFrame:
     """The columns `country`, `time` (in years, if there are dates) and `value`, in order.
 
-    Without a `column` they hold productivity: that of a saved table, or that which raw files give.
+    Without a `column` or `choices` they hold productivity: that of a saved table, or that which
+    raw files give.
     """
-    if column is not None and len(sources) != 1:
+    if (column is not None or choices) and len(sources) != 1:
         raise InputError("a column is read from one file, but several are named.")
-    name = column or "productivity"
-    if column is not None:
-        table = read_table(sources[0], [name, _UNIT, _TIME])
+    if column is not None or choices:
+        table = read_table(sources[0], [column or VALUE, COUNTRY, TIME, *choices], reading=reading)
     else:
-        table = next(read_tables(sources[0], [name, _UNIT, _TIME, "code"]))
-        if len(sources) > 1 or not table.has(name):
-            if not (table.has("code") or any(map(table.has, ("gdp", "OVGD"))) or len(sources) > 1):
-                raise InputError(f"name the column of {table.source} that holds the series.")
-            accounts = Accounts(sources, productivity.countries)
-            table = read_table(detrended_productivity(accounts, productivity)["productivity"])
-    series = _read_series(table, name)
+        wanted = [("productivity", *VALUE), COUNTRY, TIME, "code"]
+        table = next(read_tables(sources[0], wanted, reading))
+        raw = not table.has("productivity") and (is_ameco(table) or table.has(("gdp", "OVGD")))
+        if len(sources) > 1 or raw:
+            accounts = Accounts(sources, productivity.countries, reading)
+            frame = detrended_productivity(accounts, productivity)["productivity"]
+            table = read_table(
+                frame, what="productivity", reading=Reading(None, "country", ("year",))
+            )
+        column = "productivity" if table.has("productivity") else None
+    series = _read_series(table, column, choices)
     panel_of(series, options)  # refuses what cannot be estimated
     return series
 

@@ -1,4 +1,4 @@
-"""The one reader of users' tables: CSV, TSV, Excel, Stata, Parquet, or a pandas frame."""
+"""The one reader of users' tables: text, Excel, Stata, SPSS, SAS, Parquet, or a pandas frame."""
 
 import os
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -9,11 +9,14 @@ import numpy as np
 import pandas as pd
 
 from hpcmodels.errors import InputError
-from hpcmodels.io.tables.formats import MOST_BYTES, Cells, frame_cells, members, read_cells
+from hpcmodels.io.tables.archives import MOST_BYTES, members
+from hpcmodels.io.tables.formats import read_cells
+from hpcmodels.io.tables.layout import Cells, Reading, frame_cells
 from hpcmodels.io.tables.table import Name, Table, spellings
 from hpcmodels.io.text import read_bytes
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+AS_FOUND = Reading()
 
 
 def _path(source: Source, what: str) -> Path:
@@ -28,28 +31,47 @@ def _with_rows(source: str, cells: Cells) -> Table:
     return Table(source, cells)
 
 
-def read_table(source: Source, wanted: Sequence[Name] = (), *, what: str = "the table") -> Table:
-    """The table whose header has most of the `wanted` columns. `what` names a frame in messages."""
+def _names(wanted: Sequence[Name], reading: Reading) -> list[tuple[str, ...]]:
+    return [spellings(name) for name in (*wanted, reading.unit, *(reading.time or ())) if name]
+
+
+def read_table(
+    source: Source,
+    wanted: Sequence[Name] = (),
+    *,
+    what: str = "the table",
+    reading: Reading = AS_FOUND,
+    to_pass_on: bool = False,
+) -> Table:
+    """The table whose header has most of the `wanted` columns. `what` names a frame in messages.
+
+    `to_pass_on` keeps what is needed to write the file again with more columns.
+    """
     if isinstance(source, pd.DataFrame):
-        return _with_rows(what, frame_cells(source))
-    path, names = _path(source, what), [spellings(name) for name in wanted]
-    return _with_rows(str(path), read_cells(path, read_bytes(path, MOST_BYTES), names))
+        return _with_rows(what, frame_cells(source)._replace(reading=reading))
+    path, names = _path(source, what), _names(wanted, reading)
+    cells = read_cells(path, read_bytes(path, MOST_BYTES), names, reading, to_pass_on)
+    return _with_rows(str(path), cells)
 
 
-def read_tables(source: Source, wanted: Sequence[Name]) -> Iterator[Table]:
+def read_tables(
+    source: Source, wanted: Sequence[Name], reading: Reading = AS_FOUND
+) -> Iterator[Table]:
     """One table, or each of those in a folder or a ZIP archive."""
     if isinstance(source, pd.DataFrame):
-        yield read_table(source)
+        yield read_table(source, reading=reading)
         return
     for path, content in members(_path(source, "a table")):
-        yield _with_rows(str(path), read_cells(path, content, [spellings(name) for name in wanted]))
+        yield _with_rows(str(path), read_cells(path, content, _names(wanted, reading), reading))
 
 
 def read_columns(
     path: Source, columns: Mapping[str, type[str] | type[float]], optional: Collection[str] = ()
 ) -> dict[str, list[Any]]:
     """Complete columns as lists. An optional one is left out if it is absent or wholly empty."""
-    table = read_table(path, list(columns))
+    table, first = read_table(path, list(columns)), next(iter(columns))
+    if columns[first] is str and not table.has(first) and table.header[0] in ("", "Unnamed: 0"):
+        table = table.renamed([first, *table.header[1:]])  # the row names of pandas or R
     result: dict[str, list[Any]] = {}
     for name, kind in columns.items():
         if name in optional and (not table.has(name) or table.labels(name).isna().all()):
@@ -60,7 +82,6 @@ def read_columns(
             table.refuse(hidden, name, "holds a line break or a hidden character")
         else:
             result[name] = table.numbers(name, required=True).tolist()
-    first = next(iter(columns))
     if first in result:  # it says what each row is about
         table.require_unique({first: result[first]})
     return result

@@ -15,11 +15,20 @@ import pandas as pd
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.errors import InputError, note
 from hpcmodels.io.tables.cells import TEXT, CellError, key, parse_numbers, plain_integers, trimmed
-from hpcmodels.io.tables.dates import Periods, parse_periods, spellings_within_year
-from hpcmodels.io.tables.formats import Cells, cell_text
+from hpcmodels.io.tables.dates import (
+    DAY_ZERO,
+    Periods,
+    counted_days,
+    parse_days,
+    parse_periods,
+    spellings_within_year,
+    tax_years,
+)
+from hpcmodels.io.tables.layout import Cells, cell_text
 
 Name = str | tuple[str, ...]  # a column's name, or the names that it may go by, best first
 _BESIDE_A_RATE = r"(\S)\s*(%|\(([A-Z]|\d\d?)\))\s*$"  # its sign, or a footnote as in 4.1(P)
+_TIME_OF_DAY = r"[ T]\d\d?:\d\d.*$"
 _TRUTH = {"true": 1, "false": 0, "yes": 1, "no": 0}
 
 
@@ -32,9 +41,16 @@ class Table:
         self.source = source
         self.header = cells.header
         self.cells = cells
+        self._said: set[str] = set()
 
     def __len__(self) -> int:
         return len(self.cells.body)
+
+    def say(self, message: str) -> None:
+        """A note on how this table is read, given once."""
+        if message not in self._said:
+            self._said.add(message)
+            note(f"{self.source}: {message}.")
 
     def _find(self, name: Name) -> int | None:
         for choice in spellings(name):
@@ -135,7 +151,9 @@ class Table:
         elif (
             pd.api.types.is_datetime64_any_dtype(column) and column.dropna().dt.is_year_start.all()
         ):
-            values = column.dt.year.to_numpy(float, na_value=np.nan)  # Stata's yearly format
+            values = column.dt.year.to_numpy(
+                float, na_value=np.nan
+            )  # as pandas reads Stata's years
         else:
             stored = np.zeros(len(column), bool)
             if column.dtype == object:  # a spreadsheet mixes numbers with text
@@ -168,7 +186,7 @@ class Table:
     def _coded(
         self, name: Name, meanings: Mapping[str, int], problem: str, required: bool
     ) -> Array:
-        codes, values = self._distinct(name, required)
+        codes, values = self.distinct(name, required)
         for spelled in (self._labelled(name, values), values):
             texts = (cell_text(value).lower().removesuffix(".0") for value in spelled)
             known = [meanings.get(key(text) if text[:1].isalpha() else text, -1) for text in texts]
@@ -183,7 +201,7 @@ class Table:
         problem = f"is not a {'month' if per_year == 12 else 'quarter'}"
         return self._coded(name, spellings_within_year(per_year), problem, required)
 
-    def _distinct(self, name: Name, required: bool) -> tuple[Array, pd.Series]:
+    def distinct(self, name: Name, required: bool = False) -> tuple[Array, pd.Series]:
         """Each row's code (-1 if missing) into the column's distinct values, as text or numbers."""
         column = self._column(name)
         whole = plain_integers(column) if column.dtype == TEXT else None
@@ -199,7 +217,7 @@ class Table:
 
     def texts(self, name: Name) -> Array:
         """A column as it is spelled, with "" for the missing."""
-        codes, values = self._distinct(name, False)
+        codes, values = self.distinct(name, False)
         return np.asarray(np.array([*map(cell_text, values), ""], object)[codes])
 
     def _labelled(self, name: Name, values: pd.Series) -> pd.Series:
@@ -215,7 +233,7 @@ class Table:
 
         Names that look alike are refused, unless they are `keyed`: matched by their `key` later.
         """
-        codes, values = self._distinct(name, required)
+        codes, values = self.distinct(name, required)
         values = self._labelled(name, values)
         if not pd.api.types.is_numeric_dtype(values):
             if values.str.fullmatch(r"-?\d{1,18}(\.0*)?").all():
@@ -245,18 +263,45 @@ class Table:
                     codes == code, name, f'is "{other}" in an earlier row. Spell them alike'
                 )
 
-    def periods(self, name: Name, *, required: bool = False, finest: bool = False) -> Periods:
-        """A column of dates. With `finest`, a day stands for its month and never for its year."""
-        codes, values = self._distinct(name, required)
+    def _dates(self, name: Name, required: bool, yearly: bool) -> tuple[Array, list[str]]:
+        """Each row's code into the distinct dates, with tax years and day counts spelled out."""
+        codes, values = self.distinct(name, required)
+        if len(values) > 1000 and not pd.api.types.is_numeric_dtype(values):
+            merged, days = pd.factorize(values.str.replace(_TIME_OF_DAY, "", regex=True))
+            codes, values = np.append(merged, -1)[codes], pd.Series(days)
+        texts, heading = [cell_text(value) for value in values], self.heading(name)
+        yearly |= "year" in key(heading) and "month" not in key(heading)
+        if years := tax_years(texts, yearly):
+            self.say(f'"{heading}" holds tax years, and {texts[0]} counts as {years[0]}')
+            return codes, years
         with self._blaming(name, codes):
-            per_year, index = parse_periods([cell_text(value) for value in values], finest)
+            counted = counted_days(texts, self.cells.reading.dates, self.cells.kind)
+        if counted:
+            whose, texts = counted
+            self.say(f'"{heading}" is taken to count days from {DAY_ZERO[whose]} (--dates {whose})')
+        return codes, texts
+
+    def periods(
+        self, name: Name, *, required: bool = False, finest: bool = False, yearly: bool = False
+    ) -> Periods:
+        """A column of dates. With `finest`, a day stands for its month and never for its year."""
+        codes, texts = self._dates(name, required, yearly)
+        with self._blaming(name, codes):
+            per_year, index = parse_periods(texts, finest)
         return Periods(per_year, np.append(index, np.nan)[codes])
 
+    def days(self, name: Name) -> Array | None:
+        """A column of dates as days since 1970, or None if it names longer periods."""
+        codes, texts = self._dates(name, True, False)
+        with self._blaming(name, codes):
+            days = parse_days(texts)
+        return None if days is None else days[codes]
+
     def years(self, name: Name, *, required: bool = False) -> Array:
-        per_year, index = self.periods(name, required=required)
+        per_year, index = self.periods(name, required=required, yearly=True)
         return np.asarray(np.floor(index / per_year))
 
-    def require_unique(self, keys: Mapping[Name, Any]) -> None:
+    def require_unique(self, keys: Mapping[Name, Any], advice: str = "") -> None:
         """No two rows may agree in all of these columns, whose converted values are given."""
         frame = pd.DataFrame(dict(enumerate(keys.values())))
         repeated = frame.duplicated().to_numpy()
@@ -265,7 +310,7 @@ class Table:
             first = int(frame.iloc[: second + 1].duplicated(keep="last").to_numpy().argmax())
             *others, last = keys
             same = "".join(f", with the same {self.heading(name)}" for name in others)
-            raise self._error(second, last, f"is already in row {self.row(first)}{same}")
+            raise self._error(second, last, f"is already in row {self.row(first)}{same}{advice}")
 
     def complete(self, columns: Mapping[Name, Any]) -> Array:
         """Which rows have a value in all of these converted columns. The others get a note."""

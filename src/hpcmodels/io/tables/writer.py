@@ -9,7 +9,7 @@ import datetime
 import io
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, BinaryIO, Literal
 
@@ -24,6 +24,7 @@ Format = Literal["csv", "parquet", "stata"]
 SUFFIXES: Mapping[Format, str] = {"csv": ".csv", "parquet": ".parquet", "stata": ".dta"}
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")  # how text starts that a spreadsheet would run
+_HARMLESS = r"^(-|[+-][\d.,]+([eE][+-]?\d+)? *)$"  # a missing value, or a number kept as text
 _STATA_DATE = datetime.datetime(1960, 1, 1)  # in place of the clock: equal tables, equal files
 
 
@@ -38,14 +39,30 @@ def _unguard(cell: Any) -> Any:
     return cell[1:] if guarded else cell
 
 
-def _guard_column(cells: pa.Array) -> pa.Array:
-    """A lone hyphen, which marks a missing value, is left as it is."""
+def _is_text(cells: pa.Array) -> bool:
+    return bool(pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type))
+
+
+def _holds(cells: pa.Array, marks: bytes) -> bool:
+    """Whether a column of text has any of these characters. Its buffers are searched whole."""
+    buffers = (chunk.buffers()[2] for chunk in cells.chunks)
+    texts = (buffer.to_pybytes() for buffer in buffers if buffer is not None)
+    return any(mark in text for text in texts for mark in marks)
+
+
+def _for_csv(cells: pa.Array) -> pa.Array:
     if pa.types.is_dictionary(cells.type):
         cells = cells.cast(cells.type.value_type)
-    is_text = pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type)
-    return (
-        pc.replace_substring_regex(cells, f"^({_FORMULA.pattern}.)", r"'\1") if is_text else cells
-    )
+    if pa.types.is_timestamp(cells.type) and cells.type.tz is None:
+        days = cells.cast(pa.date32())
+        return days if days.cast(cells.type).equals(cells) else cells
+    if not (_is_text(cells) and _holds(cells, b"=+-@\t\r")):
+        return cells
+    risky = pc.match_substring_regex(cells, f"^{_FORMULA.pattern}")
+    risky = pc.and_not(risky, pc.match_substring_regex(cells, _HARMLESS))
+    if not pc.any(risky).as_py():
+        return cells
+    return pc.if_else(risky, pc.utf8_replace_slice(cells, 0, 0, "'"), cells)
 
 
 def to_csv(frame: pd.DataFrame) -> bytes:
@@ -87,8 +104,10 @@ def _write_csv(frame: pd.DataFrame, labels: Mapping[str, str], file: BinaryIO) -
 
     table = _arrow(frame, {})
     file.write(to_csv(pd.DataFrame(columns=table.column_names)))
-    body = pa.table(list(map(_guard_column, table.columns)), table.column_names)
-    csv.write_csv(body, file, csv.WriteOptions(include_header=False))
+    body = pa.table(list(map(_for_csv, table.columns)), table.column_names)
+    quoted = any(_is_text(cells) and _holds(cells, b',"\n\r') for cells in body.columns)
+    style = "needed" if quoted or body.num_columns == 1 else "none"
+    csv.write_csv(body, file, csv.WriteOptions(include_header=False, quoting_style=style))
 
 
 def _write_parquet(frame: pd.DataFrame, labels: Mapping[str, str], file: BinaryIO) -> None:
@@ -100,11 +119,14 @@ def _write_parquet(frame: pd.DataFrame, labels: Mapping[str, str], file: BinaryI
 def _write_stata(frame: pd.DataFrame, labels: Mapping[str, str], file: BinaryIO) -> None:
     texts = frame.select_dtypes(exclude=["number", "bool", "datetime"])
     words = {name: frame[name].astype("string").fillna("").astype(object) for name in texts}
+    times = frame.select_dtypes("datetime")
+    days = [name for name in times if times[name].dt.normalize().equals(times[name])]
     with warnings.catch_warnings(record=True, action="always") as changes:
         frame.assign(**words).to_stata(
             file,
             write_index=False,
-            variable_labels=dict(labels),
+            convert_dates=dict.fromkeys(days, "td"),
+            variable_labels={name: label[:80] for name, label in labels.items()},
             value_labels=frame.attrs.get("value_labels"),
             time_stamp=_STATA_DATE,
             version=118,
@@ -128,11 +150,19 @@ def require_format(path: Path) -> None:
         raise InputError(f"cannot write {path}: name a file ending in .csv, .parquet or .dta.")
 
 
-def write_table(path: Path, frame: pd.DataFrame) -> None:
-    """In the format that the file's name gives. The file appears only once it is whole."""
-    require_format(path)
+@contextlib.contextmanager
+def writing(path: Path) -> Iterator[BinaryIO]:
+    """A file that appears only once it is whole."""
     with replacing(path) as draft, draft.open("wb") as file:
         try:
-            _WRITERS[path.suffix.lower()](frame, {}, file)
+            yield file
         except (ValueError, NotImplementedError) as error:
             raise InputError(f"cannot write {path}: {' '.join(str(error).split())}") from error
+
+
+def write_table(path: Path, frame: pd.DataFrame) -> None:
+    """In the format that the file's name gives, with any `labels` in the frame's `attrs`."""
+    require_format(path)
+    labels = {name: text for name, text in frame.attrs.get("labels", {}).items() if name in frame}
+    with writing(path) as file:
+        _WRITERS[path.suffix.lower()](frame, labels, file)

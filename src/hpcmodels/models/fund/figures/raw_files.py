@@ -2,7 +2,7 @@
 
 import functools
 
-from hpcmodels.empirics import figures
+from hpcmodels.empirics.figures import layout, macro
 from hpcmodels.protocol.engine import Tables
 from hpcmodels.report.content import Chapter, Plot, Table
 
@@ -18,7 +18,7 @@ def chapters(tables: Tables) -> list[Chapter]:
             exhibits.append(Table(name, caption, tables[name].round(4)))
     if "probabilities" in tables:
         smoothed = tables["probabilities"]
-        draw = functools.partial(figures.probabilities, smoothed)
-        size = figures.size(smoothed["country"].nunique())
+        draw = functools.partial(macro.probabilities, smoothed)
+        size = layout.size(smoothed["country"].nunique())
         exhibits.append(Plot("probabilities", "The chance of each regime, by year.", draw, size))
     return [Chapter("Data", "What the job's raw files give.", exhibits)] if exhibits else []

@@ -27,7 +27,7 @@ class Data(ProductivityOptions, CycleOptions, Section):
         paths = [Path(os.path.abspath((info.context or {})["find_file"](n))) for n in names]
         if "checksum" in keys and not any(map(os.path.exists, paths)):
             return keys
-        from hpcmodels.io.tables.formats import members
+        from hpcmodels.io.tables.archives import members
 
         digest = hashlib.sha256()
         for _, content in (member for path in paths for member in members(path)):

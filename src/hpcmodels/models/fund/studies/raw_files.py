@@ -18,6 +18,7 @@ from hpcmodels.empirics.regimes.process import (
 )
 from hpcmodels.empirics.regimes.tables import series_from
 from hpcmodels.errors import InputError
+from hpcmodels.models.fund.moments.definitions import STATISTICS
 from hpcmodels.models.fund.settings import Settings
 from hpcmodels.models.fund.transitions import productivity_levels
 from hpcmodels.protocol.engine import Engine, Tables
@@ -66,7 +67,7 @@ def _cycle(settings: Settings, _: None, engine: Engine) -> Findings:
     tables = _read_once(lambda: business_cycle(Accounts(_files(settings), countries), data), engine)
     moments, series = dict(tables["moments"].itertuples(index=False)), tables["series"]
     onset = series.loc[series["year"].isin(_ONSET_YEARS), list(settings.onset.model_dump())]
-    found: dict[str, Any] = {"observed": moments}
+    found: dict[str, Any] = {"observed": {n: x for n, x in moments.items() if n in STATISTICS}}
     found |= {f"onset.{name}": mean for name, mean in onset.mean().dropna().items()}
     warnings = []
     if missing := [name for name in onset if f"onset.{name}" not in found]:

@@ -12,8 +12,9 @@ import pandas as pd
 import scipy.sparse
 
 from hpcmodels.compiled.arrays import Array
-from hpcmodels.empirics.experience import PERSON
+from hpcmodels.empirics.samples import compact
 from hpcmodels.errors import InputError, note
+from hpcmodels.io.tables.roles import PERSON, are_distinct, require_unit, say_roles, year_column
 from hpcmodels.io.tables.table import Name, Table
 from hpcmodels.models.loans.calibration import LAST_YEAR, WORKING_AGES
 from hpcmodels.models.loans.moments.definitions import moments
@@ -54,14 +55,18 @@ class Years(NamedTuple):
 
 
 def _by_person(table: Table, person: Array, name: Name, values: Array, problem: str) -> Array:
-    first = np.empty(person.max() + 1)
-    first[person[::-1]] = values[::-1]
-    table.refuse(first[person] != values, name, f"{problem} in this person's earlier rows")
+    """Each person's one value, from the rows that have it."""
+    first, known = np.full(person.max() + 1, np.nan), ~np.isnan(values)
+    first[person[known][::-1]] = values[known][::-1]
+    table.refuse(
+        known & (first[person] != values), name, f"{problem} in this person's earlier rows"
+    )
+    table.refuse(np.isnan(first[person]), name, "is missing in all of this person's rows")
     return first
 
 
 def _flag(table: Table, person: Array, name: str) -> Array:
-    flags = table.flags(name, required=True)
+    flags = table.flags(name)
     return _by_person(table, person, name, flags, "differs from the value").astype(bool)
 
 
@@ -91,14 +96,18 @@ def _values(table: Table, full_time: float) -> dict[str, Array]:
 
 
 def _read(table: Table, full_time: float) -> tuple[People, Years]:
-    person = table.labels(PERSON, required=True).codes.astype(np.intp)
-    year = table.years("year", required=True)
-    table.require_unique({PERSON: person, "year": year})
+    unit, time = require_unit(table, PERSON), year_column(table)
+    say_roles(table, unit, [time])
+    labels, year = table.labels(unit), table.years(time)
     if table.has("birth_year"):
-        aged, born, problem = "birth_year", table.years("birth_year", required=True), "differs from"
+        aged, born, problem = "birth_year", table.years("birth_year"), "differs from"
     else:
-        aged, born = "age", year - table.whole_numbers("age", required=True)
-        problem = "does not follow from"
+        aged, born, problem = "age", year - table.whole_numbers("age"), "does not follow from"
+    if not (whole := table.complete({unit: labels, time: year, aged: born})).all():
+        table, labels, year, born = table.select(whole), labels[whole], year[whole], born[whole]
+    person = compact(labels.codes)
+    if not are_distinct(person, year):
+        table.require_unique({unit: person, time: year})
     births = _by_person(table, person, aged, born, f"{problem} the value")
     values = _values(table, full_time)
     if table.has("borrower"):
@@ -113,7 +122,7 @@ def _read(table: Table, full_time: float) -> tuple[People, Years]:
     period = (year - born).astype(np.intp) - WORKING_AGES[0]
     working, late = (period >= 0) & (period < len(WORKING_AGES)), year > LAST_YEAR
     table.note_rows(~working, aged, "left out, as the moments cover ages 22 to 64")
-    table.note_rows(late & working, "year", f"left out, as the moments end in {LAST_YEAR}")
+    table.note_rows(late & working, time, f"left out, as the moments end in {LAST_YEAR}")
     keep = working & ~late
     people = People(births.astype(np.int64) + WORKING_AGES[0], borrower, in_population)
     return people, Years(person[keep], period[keep], {k: v[keep] for k, v in values.items()})
