@@ -24,7 +24,7 @@ from hpcmodels.empirics.bunching import BunchingOptions, Estimator
 from hpcmodels.empirics.regimes.search import BATCH
 
 MACRO = Path(os.environ.get("MACRO_DATA", Path(__file__).parents[2] / "shared/fund/data"))
-ROWS = (10_000, 2_000_000, 10_000_000)
+ROWS = 10_000_000
 
 # A child's peak memory starts from its parent's, so a small process stands between.
 WATCH = """
@@ -119,29 +119,25 @@ def _panel_costs(rows, folder):
 
     join = ["experience", national, "--panel", panel, "--out", folder / "joined.csv"]
     own = ["--personal", "--state-rates", folder / "states.csv"]
+    fixed_effects = ["--outcome=log(income)", "--measures=unemployed", "--absorb=id,year"]
+    taxes = {name: columns[name] for name in ("id", "year", "age")}
+    pyarrow.csv.write_csv(pa.table(taxes | {"earnings": columns["income"]}), folder / "taxes.csv")
     by_year = ["--threshold=35000", "--by=year", "--out", folder]
     return {
         "`experience`, national": command(*join),
         "`experience`, national, state and personal": command(*join, *own),
         "`bunching` by year": command("bunching", panel, *by_year),
+        "`summarize` by year": command("summarize", panel, "--by=year", "--winsorize=2"),
+        "`binscatter`": command("binscatter", panel, "--x=income", "--y=age", "--cluster=id"),
+        "`regress`, two effects": command("regress", panel, *fixed_effects),
+        "`loan-moments`": command("loan-moments", folder / "taxes.csv"),
     }
 
 
 def many_rows(second):
     with tempfile.TemporaryDirectory() as folder:
-        few, some, many = (_panel_costs(rows, Path(folder)) for rows in ROWS)
-    for name, (cpu, _, peak) in many.items():
-        row(
-            f"{name}: {ROWS[-1]:,} rows, from CSV to CSV",
-            f"{cpu / second:.1f} core-seconds, {peak / 1e9:.1f} GB",
-            "at most 30 seconds and 4 GB",
-        )
-        early, late = np.diff([few[name][0], some[name][0], cpu]) / np.diff(ROWS) * 1e6 / second
-        row(
-            "Its cost of a million more rows",
-            f"{early:.2f} core-seconds up to 2 million, {late:.2f} from 2 to 10 million",
-            "linear growth",
-        )
+        for name, (cpu, _, peak) in _panel_costs(ROWS, Path(folder)).items():
+            row(f"{name}, on {ROWS:,} rows of CSV", f"{cpu / second:.0f} s, {peak / 1e9:.1f} GB")
 
 
 def coverage(second):

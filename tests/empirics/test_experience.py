@@ -195,3 +195,12 @@ def test_every_postal_code_finds_its_state():
     names = {row: name for name, row in found.items() if len(name) > 2}
     assert len(set(codes.values())) == 51
     assert all(re.match(f"{code[0]}.*{code[1]}", names[row]) for code, row in codes.items())
+
+
+def test_a_spouses_measure_is_that_of_someone_of_their_age_and_lives_are_plotted(tmp_path):
+    rates = pd.DataFrame({"year": range(1940, 2021), "rate": 4 + np.arange(81) % 7 / 2})
+    couple = pd.DataFrame({"id": [1, 2], "year": 2010, "age": [40, 55], "spouse_age": [55, None]})
+    found = data.experience(rates, panel=couple, spouse=True, plots=tmp_path)
+    assert found["spouse_experience"][0] == found["experience"][1]
+    assert list(found["couple_experience"]) == [found["experience"].mean(), found["experience"][1]]
+    assert {"cohorts.png", "lives.png"} <= {file.name for file in tmp_path.iterdir()}

@@ -183,3 +183,12 @@ def test_a_mean_over_fewer_years_than_were_asked_for_says_so(tidy, caplog):
     caplog.clear()
     data.productivity(tidy, countries="AAA")
     assert gap in caplog.text
+
+
+def test_absorption_and_productivity_follow_output_when_shares_and_hours_are_constant():
+    gdp = 100 * np.exp(np.random.default_rng(0).normal(0.02, 0.02, 36).cumsum())
+    columns = {"gdp": gdp, "private_consumption": 0.6 * gdp, "investment": 0.2 * gdp}
+    fixed = {"country": "GRC", "year": range(1980, 2016), "hours": 900.0, "labour_share": 0.6}
+    moments = data.cycle(pd.DataFrame(columns | fixed), countries="GRC")["moments"]
+    found = moments.set_index("statistic")["value"].filter(regex="absorption|productivity")
+    assert list(found) == pytest.approx([1] * 4)

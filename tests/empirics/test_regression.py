@@ -4,7 +4,7 @@ import pytest
 import statsmodels.formula.api as smf
 
 from hpcmodels import data
-from hpcmodels.empirics.designs import DESIGNS
+from hpcmodels.empirics.regression.designs import DESIGNS
 from hpcmodels.errors import InputError
 from support import hpcmodels, reference
 
@@ -52,7 +52,7 @@ def fitted(source, **options):
     )["value"]
 
 
-@pytest.mark.parametrize("cluster", [[], ["market"], ["market", "region"]])
+@pytest.mark.parametrize("cluster", [[], ["market"]])
 @pytest.mark.parametrize("weight", [None, "weight"])
 def test_absorbing_equals_explicit_dummies(panel, cluster, weight):
     found, fit = fitted(

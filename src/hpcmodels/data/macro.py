@@ -111,7 +111,12 @@ def regimes(
     An array's task gets no tables, unless it is the last to finish.
     """
     from hpcmodels.data.searches import engine_for
-    from hpcmodels.empirics.regimes.process import NOT_ADMISSIBLE, ChainRule, estimate_regimes, start_pieces
+    from hpcmodels.empirics.regimes.process import (
+        NOT_ADMISSIBLE,
+        ChainRule,
+        estimate_regimes,
+        start_pieces,
+    )
     from hpcmodels.empirics.regimes.tables import read_start, series_from
     from hpcmodels.parallel.team import assemble
     from hpcmodels.solve.chains import DISCRETISATIONS

@@ -35,7 +35,7 @@ def save_all(
     latex: Mapping[str, str] | None = None,
     lacking: Iterable[str] = (),
 ) -> Tables:
-    """`lacking` names tables and plots that this result has not, so that earlier ones do not stay."""
+    """`lacking` names tables and plots that this result has not. Earlier ones are removed."""
     if out is not None and announced()[2] == 0:
         folder = Path(out).expanduser()
         files = {folder / f"{name}.csv": to_csv(table) for name, table in tables.items()}

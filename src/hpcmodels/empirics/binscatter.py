@@ -25,7 +25,10 @@ class BinOptions(Options):
 
 def _by_quantile(x: Array, bins: int) -> tuple[Array, Array]:
     """Each value's bin, and the edges. A bin holds its upper edge, so ties stay together."""
-    edges = np.unique(np.quantile(x, np.linspace(0, 1, bins + 1), method="averaged_inverted_cdf"))
+    # As in binsreg: an edge lies midway between two values, if it divides the rows exactly.
+    ordered, (below, part) = np.sort(x), np.divmod(len(x) * np.arange(1, bins), bins)
+    inner = (ordered[below - (part == 0)] + ordered[below]) / 2
+    edges = np.unique([ordered[0], *inner, ordered[-1]])
     if len(edges) <= bins:
         note(f"tied values leave {len(edges) - 1} bins, and not {bins}.")
     return np.searchsorted(edges[1:-1], x), edges

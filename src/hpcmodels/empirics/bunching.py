@@ -130,7 +130,7 @@ def thresholds(table: Table, threshold: Threshold, money: bool) -> tuple[Array, 
 
 
 def _slack(width: float) -> float:
-    """Incomes less than a dollar above a threshold count as at it, as tax offices drop the cents."""
+    """Incomes under a dollar above a threshold count as at it: tax offices drop the cents."""
     return min(1.0, width / 500)
 
 
@@ -186,7 +186,7 @@ def excess_mass(
     against: str | None,
     conditions: Sequence[str],
 ) -> dict[str, pd.DataFrame]:
-    """`bunching` and `count_ratio`, with a row for each group; `bins`; perhaps `count_ratio_fit`."""
+    """`bunching` and `count_ratio`, by group; `bins`; and perhaps `count_ratio_fit`."""
     money = options.bins * options.width > 1000  # the bins could not hold 35,000 read as 35
     incomes, terms = table.numbers(income, money=money), Terms(table)
     limits, needed = thresholds(table, threshold, money)

@@ -206,7 +206,10 @@ class Terms:
 
     @functools.cached_property
     def _years(self) -> Array:
-        """Or the waves, if they are mere numbers. All rows are of one year if nothing dates them."""
+        """Or the waves, if they are mere numbers.
+
+        All rows are of one year if nothing dates them.
+        """
         table = self.table
         if not time_columns(table):
             table.say("no column holds the time, so percentiles are of the whole table")

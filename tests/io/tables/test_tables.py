@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from hpcmodels.errors import InputError
-from hpcmodels.io.tables import formats
+from hpcmodels.io.tables import archives
 from hpcmodels.io.tables.dates import period_name
 from hpcmodels.io.tables.frame import as_frame
 from hpcmodels.io.tables.reader import read_columns, read_table
@@ -186,7 +186,7 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="3 rows of 2 columns; the limit is 5 cells"):
         read_table(tmp_path / "table.parquet")
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(formats.MOST_BYTES + 1)
+        file.truncate(archives.MOST_BYTES + 1)
     with pytest.raises(InputError, match="larger than the limit"):
         read_table(tmp_path / "huge.csv")
 

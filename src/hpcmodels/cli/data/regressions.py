@@ -59,7 +59,8 @@ def regress() -> None:
 @option("--lags", "Of the outcome, as regressors.", 1)
 @names(
     "--instruments",
-    "Variables that their own lags instrument, as in w:1-3 or w:2-. Other regressors are their own instruments.",
+    "Variables that their own lags instrument, as in w:1-3 or w:2-. Other regressors are their "
+    "own instruments.",
     "the outcome:2-",
 )
 @choice("--method", "", "system", "difference")

@@ -34,7 +34,8 @@ class Fit(NamedTuple):
 def require_size(rows: int, variables: int, most: float, when: str = "") -> None:
     if rows * variables > most:
         raise InputError(
-            f"{rows:,} rows of {variables:,} variables are over the limit of {most:,} values{when}. "
+            f"{rows:,} rows of {variables:,} variables are over the limit of {most:,} "
+            f"values{when}. "
             "Use fewer, or add --unlimited if you have the time and memory."
         )
 
