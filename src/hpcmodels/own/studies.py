@@ -11,7 +11,7 @@ from hpcmodels.own.declaring.functions import arguments_of
 from hpcmodels.own.declaring.graph import Graph
 from hpcmodels.own.declaring.measurement import profile
 from hpcmodels.own.declaring.settings import Settings
-from hpcmodels.own.equilibrium.markets import Markets, needed
+from hpcmodels.own.equilibrium.markets import Markets
 from hpcmodels.own.simulating.census import Census, take_census
 from hpcmodels.own.simulating.plans import Plans, make_plans
 from hpcmodels.own.simulating.population import BATCHES
@@ -56,8 +56,8 @@ def simulate(settings: Settings, policies: Arrays, engine: Engine) -> Findings:
     shown = {f"{k}_{n}": profile(k, n) for n in measurement.observables for k in ("mean", "sd")}
     shown |= {name: d for name, d in measurement.statistics.items() if d.sample.profile}
     # A declared statistic may have a profile's name, so the profiles go by others.
-    wanted = needed(settings) | {f"the profile {name}": d for name, d in shown.items()}
-    census = take_census(plans, wanted, engine, batches=BATCHES, panel=settings.simulation.panel)
+    more = {f"the profile {name}": d for name, d in shown.items()}
+    census = take_census(plans, engine, more=more, batches=BATCHES, panel=settings.simulation.panel)
     with engine.team.together():
         moments = census.moments()
         for name in (name for name in settings.estimation.data if name not in moments):
@@ -100,7 +100,7 @@ def verify(settings: Settings, policies: Arrays, engine: Engine) -> Findings:
     tables = {"accuracy": _accuracy(plans, engine)}
     if settings.verify.finer and graph.grids:
         columns = {
-            "model": engine.team.by_leader(take_census(plans, needed(settings), engine).moments)
+            "model": engine.team.by_leader(take_census(plans, engine).moments)
         }
         for name, points in settings.grid:
             more = min(2 * points - 1, MOST_POINTS)

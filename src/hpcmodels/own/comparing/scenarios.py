@@ -9,7 +9,7 @@ from hpcmodels.errors import InputError
 from hpcmodels.io.stores.layout import Arrays
 from hpcmodels.own.comparing import welfare
 from hpcmodels.own.declaring.settings import BASELINE, Settings
-from hpcmodels.own.equilibrium.markets import Markets, needed
+from hpcmodels.own.equilibrium.markets import Markets
 from hpcmodels.own.simulating.census import Census, take_census
 from hpcmodels.own.simulating.plans import expected_economy, make_plans
 from hpcmodels.own.simulating.population import BATCHES
@@ -53,7 +53,7 @@ def compare(settings: Settings, policies: Arrays, engine: Engine) -> Findings:
         work = pieces(settings)
     others = engine.farm(work)
     plans = make_plans(settings, engine, stored=policies)
-    census = take_census(plans, needed(settings), engine, batches=BATCHES)
+    census = take_census(plans, engine, batches=BATCHES)
     first = _summary(Markets(settings, engine), census, engine)
     found = {BASELINE: first} | dict(zip(settings.compare.scenarios, others, strict=True))
 

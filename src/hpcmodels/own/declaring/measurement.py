@@ -146,6 +146,14 @@ class Measurement:
         declared = {name: self.statistics[name] for name in model.statistics}
         return declared or {f"mean_{name}": profile("mean", name) for name in self.observables}
 
+    @property
+    def needed(self) -> dict[str, Definition]:
+        """The statistics that the moments and the markets read."""
+        statistics = self.for_moments
+        for price in self._graph.model.prices.values():
+            statistics |= self.read_by(price.clears)
+        return statistics
+
     def arguments(self, key: str) -> tuple[str, ...]:
         graph = self._graph
         if key in graph.in_time:

@@ -33,6 +33,7 @@ class Simulation(shared.Simulation):
 
 class EndlessSimulation(Simulation):
     periods: int = Field(200, ge=1, le=MOST_PERIODS)
+    long_run: bool | None = Field(None, description="take statistics on the grid, with no noise")
     burn_in: int | None = Field(
         None, ge=0, description="periods that pooled statistics leave out; by default half"
     )

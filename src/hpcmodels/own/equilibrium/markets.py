@@ -11,7 +11,6 @@ from hpcmodels.compiled.arrays import Array
 from hpcmodels.errors import InputError
 from hpcmodels.own.declaring.changes import value_of
 from hpcmodels.own.declaring.functions import place
-from hpcmodels.own.declaring.measurement import Definition
 from hpcmodels.own.declaring.settings import PricedSettings, Settings
 from hpcmodels.own.equilibrium.roots import root
 from hpcmodels.own.moments.naming import applied
@@ -23,15 +22,6 @@ from hpcmodels.protocol.model import Findings
 from hpcmodels.protocol.settings import with_overrides
 
 _STEP = 0.01  # of a price's range, for the slopes that carry noise into prices
-
-
-def needed(settings: Settings) -> dict[str, Definition]:
-    """The statistics that the moments and the markets read."""
-    measurement = settings.GRAPH.measurement
-    statistics = dict(measurement.for_moments)
-    for price in settings.GRAPH.model.prices.values():
-        statistics |= measurement.read_by(price.clears)
-    return statistics
 
 
 def _gaps(census: Census, results: Results) -> dict[str, float]:
@@ -75,7 +65,7 @@ class Markets:
                 f", {name} = {value:.9g}" for name, value in zip(self.names, values, strict=True)
             )
             plans = make_plans(settings, engine, f"solve{label}")
-            census = take_census(plans, needed(settings), engine, f"simulate{label}")
+            census = take_census(plans, engine, f"simulate{label}")
             self._latest = tuple(point), census
         return self._latest[1]
 
@@ -132,8 +122,10 @@ class Markets:
         )
 
     def in_batches(self, census: Census) -> Census:
-        label, wanted = f"simulate in batches{self._label}", needed(self._settings)
-        return take_census(census.plans, wanted, self._engine, label, batches=BATCHES)
+        if math.isinf(census.size):
+            return census
+        label = f"simulate in batches{self._label}"
+        return take_census(census.plans, self._engine, label, batches=BATCHES)
 
 
 def equilibrium(settings: Settings, policies: None, engine: Engine) -> Findings:
