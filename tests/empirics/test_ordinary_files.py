@@ -207,7 +207,7 @@ def test_an_offices_download_gives_its_series(name):
     pd.testing.assert_frame_equal(found, data.experience(RECENT))
 
 
-def test_a_month_that_fred_lacks_is_left_out_of_its_years_mean():
+def test_a_month_that_fred_lacks_is_bridged():
     months = pd.date_range("2018-01-01", "2025-12-01", freq="MS")
     rates = pd.DataFrame(
         {"observation_date": months, "UNRATE": np.where(months == "2025-10-01", np.nan, 4.0)}

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from hpcmodels.errors import InputError
-from hpcmodels.io.tables import archives
+from hpcmodels.io.tables import archives, formats
 from hpcmodels.io.tables.dates import period_name
 from hpcmodels.io.tables.frame import as_frame
 from hpcmodels.io.tables.reader import read_columns, read_table
@@ -182,7 +182,7 @@ def test_codes_stay_text_when_a_table_is_passed_on(saved):
 
 def test_a_file_past_the_limit_is_refused_unread(tmp_path, monkeypatch):
     pd.DataFrame(EXPECTED).to_parquet(tmp_path / "table.parquet")
-    monkeypatch.setattr(archives, "MOST_PARQUET_CELLS", 5)
+    monkeypatch.setattr(formats, "MOST_PARQUET_CELLS", 5)
     with pytest.raises(InputError, match="3 rows of 2 columns; the limit is 5 cells"):
         read_table(tmp_path / "table.parquet")
     with (tmp_path / "huge.csv").open("wb") as file:

@@ -80,6 +80,8 @@ def binscatter(bins: pd.DataFrame, x: str, y: str, centred: bool, figure: Any) -
         reach = rows["upper_95"] - rows["mean"]
         label = "Mean, with its 95% interval"
         axes.errorbar(rows["x_mean"], rows["mean"], reach, fmt="o", ms=3.5, lw=1, label=label)
+        if margin := 0.1 * np.ptp(rows["x_mean"]):  # an end bin may reach far into a tail
+            axes.set_xlim(rows["x_mean"].min() - margin, rows["x_mean"].max() + margin)
         if centred:
             axes.axvline(0, color="0.4", linewidth=0.8)
         if axes is not figure.axes[0]:
