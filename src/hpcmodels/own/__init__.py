@@ -5,12 +5,13 @@ from hpcmodels.own.declaring.declaration import (
     Consumption,
     Continuous,
     Discrete,
+    EpsteinZin,
     Markov,
     Model,
     Options,
     Price,
 )
-from hpcmodels.own.declaring.distributions import lognormal, normal
+from hpcmodels.own.declaring.distributions import lognormal, multivariate_normal, normal
 from hpcmodels.own.declaring.statistics import (
     correlation,
     covariance,
@@ -27,6 +28,7 @@ __all__ = [
     "Consumption",
     "Continuous",
     "Discrete",
+    "EpsteinZin",
     "Markov",
     "Model",
     "Options",
@@ -36,6 +38,7 @@ __all__ = [
     "covariance",
     "lognormal",
     "mean",
+    "multivariate_normal",
     "normal",
     "quantile",
     "regression",

@@ -10,8 +10,10 @@ import numpy as np
 
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.errors import InputError
+from hpcmodels.own.compiling.loops import ALONG, NUMBER, WHOLE, Loop
+from hpcmodels.own.compiling.loops import dense as dense
 from hpcmodels.own.declaring.declaration import Discrete, Options
-from hpcmodels.own.declaring.functions import call, compile_function, failure, when
+from hpcmodels.own.declaring.functions import call, failure, when
 from hpcmodels.own.declaring.graph import Graph, Rule
 
 Values = Mapping[str, Any]
@@ -23,15 +25,6 @@ def as_values(values: Sequence[float]) -> Array:
     return array.astype(float if array.dtype.kind == "f" else np.int64)
 
 
-def dense(values: Any, shape: tuple[int, ...], dtype: Any = np.float64) -> Array:
-    """The values at full shape, in the one form that kernels are compiled for."""
-    if isinstance(values, np.ndarray) and (values.shape, values.dtype) == (shape, dtype):
-        return values if values.flags.carray else values.copy()
-    array = np.empty(shape, dtype)
-    array[...] = values
-    return array
-
-
 def given_kinds(graph: Graph) -> dict[str, np.dtype[Any]]:
     kinds: dict[str, np.dtype[Any]] = dict.fromkeys(graph.given, np.dtype(float))
     kinds["period"] = np.dtype(np.int64)
@@ -41,41 +34,49 @@ def given_kinds(graph: Graph) -> dict[str, np.dtype[Any]]:
     return kinds
 
 
-@functools.cache
-def compiled(graph: Graph) -> dict[str, Callable[..., Any]]:
+class _Compiled(dict[str, Callable[..., Any]]):
     """A function of arrays for each rule that is not plain."""
-    kinds, functions = given_kinds(graph), {}
 
-    def kind(key: str) -> np.dtype[Any]:
+    def __init__(self, graph: Graph) -> None:
+        self._graph, self._kinds = graph, given_kinds(graph)
+        listed = {n for n, state in graph.model.states.items() if isinstance(state, Discrete)}
+        self._countable = {*graph.fixed, *graph.options, *listed}
+        for key in (key for key, rule in graph.rules.items() if not rule.plain):
+            self.kind(key)
+
+    def _form(self, key: str) -> str:
+        graph = self._graph
+        return WHOLE if key in graph.vectors else ALONG if graph.reads(key) - graph.fixed else NUMBER
+
+    def kind(self, key: str) -> np.dtype[Any]:
+        graph, kinds = self._graph, self._kinds
         if key not in kinds:
             function, arguments, _ = graph.rules[key]
-            inputs = list(map(kind, arguments))
+            inputs = list(map(self.kind, arguments))
             if not inspect.isfunction(function):
+                if graph.vectors & set(arguments):
+                    raise InputError(f'{key} is "{arguments[0]}", which is a list and no number.')
                 kinds[key] = function(*(np.ones((), dtype) for dtype in inputs)).dtype
             elif arguments:
-                function = compile_function(function, inputs)
-                kinds[key] = np.dtype(function.types[0][-1])
+                many = not graph.reads(key) <= self._countable
+                function = Loop(function, inputs, list(map(self._form, arguments)), vectorised=many)
+                kinds[key] = function.kind
             else:
                 number = call(function, ())
                 if not isinstance(number, Real | np.bool_):
                     raise InputError(f"{graph.describe(key)} must return one number.")
                 function = np.asarray(number)[()].copy
                 kinds[key] = function().dtype
-            functions[key] = function
+            self[key] = function
         return kinds[key]
 
-    for key, rule in graph.rules.items():
-        if not rule.plain:
-            kind(key)
-    return functions
+
+compiled = functools.cache(_Compiled)
 
 
 def kind_of(graph: Graph, key: str) -> np.dtype[Any]:
     """The type in which the functions that read a quantity receive it."""
-    if key in graph.given:
-        return given_kinds(graph)[key]
-    ones = (np.ones(0, kind_of(graph, name)) for name in graph.rules[key].arguments)
-    return np.asarray(compiled(graph)[key](*ones)).dtype
+    return compiled(graph).kind(key)
 
 
 class Scope(dict[str, Any]):
@@ -95,16 +96,18 @@ class Scope(dict[str, Any]):
             raise self._failure(rule, values, error) from None
         return result
 
-    @staticmethod
-    def _failure(rule: Rule, values: list[Any], error: Exception) -> Exception:
+    def _failure(self, rule: Rule, values: list[Any], error: Exception) -> Exception:
         """Plain Python says more than compiled code does, so find the point and run it there."""
-        if isinstance(error, MemoryError):
+        if isinstance(error, MemoryError | InputError):
             return error
-        for point in np.broadcast(0, *values):
+        whole = [name in self._graph.vectors for name in rule.arguments]
+        moving = [0 if w else v for v, w in zip(values, whole, strict=True)]
+        for _, *numbers in np.broadcast(0, *moving):
+            point = [v if w else x for v, w, x in zip(values, whole, numbers, strict=True)]
             try:
-                rule.function(*point[1:])
+                rule.function(*point)
             except Exception as plain:
-                return failure(rule.function, point[1:], plain)
+                return failure(rule.function, point, plain)
         return failure(rule.function, values, error)
 
     def number(self, key: str) -> Any:
@@ -125,6 +128,8 @@ class Scope(dict[str, Any]):
         rule, first = self._graph.rules[key], int(np.argmax(wrong))
 
         def there(name: str) -> Any:
+            if name in self._graph.vectors:
+                return self[name]
             return np.broadcast_to(self[name], np.shape(wrong)).flat[first]
 
         for name in rule.arguments:

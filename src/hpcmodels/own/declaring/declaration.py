@@ -29,6 +29,11 @@ _RESERVED = (
 )
 
 
+def group_of(key: str | tuple[str, ...]) -> tuple[str, ...]:
+    """The shocks that a key of `shocks` or `seen` names."""
+    return key if isinstance(key, tuple) and key else (str(key),)
+
+
 def _require(condition: object, message: str) -> None:
     if not condition:
         raise InputError(message)
@@ -83,11 +88,11 @@ class Continuous:
 
 @dataclass(frozen=True)
 class Discrete:
-    """A state that takes one of some `values`."""
+    """A state that takes one of some `values`. Without `next` it is a type: it never changes."""
 
     values: Sequence[float]
     _: KW_ONLY
-    next: Term
+    next: Term | None = None
     start: Term
 
     def __post_init__(self) -> None:
@@ -145,6 +150,18 @@ class Consumption:
         )
 
 
+@dataclass(frozen=True, kw_only=True)
+class EpsteinZin:
+    """Puts a certainty equivalent in place of the expected value.
+
+    With ρ for `inverse_eis`, utility has the form (1 - β) c^(1-ρ) / (1-ρ), or (1 - β) ln c at
+    ρ = 1. The value is then U^(1-ρ) / (1-ρ), where U is Epstein and Zin's index.
+    """
+
+    risk_aversion: Term
+    inverse_eis: Term
+
+
 @dataclass(frozen=True)
 class Price:
     """Makes a parameter a price: it moves between `low` and `high` until `clears` gives zero.
@@ -171,7 +188,11 @@ class Model:
 
     Attributes:
         periods: The horizon, or None for an infinite one.
-        shocks: For each, a function that gives its values and their chances.
+        shocks: For each, a function that gives its values and their chances. A tuple of names
+            stands for shocks that are drawn together.
+        seen: The same, for shocks that people see before they choose.
+        survival: The chance of being there in the next period.
+        bequest: The value to those who are not.
         feasible: Whether the discrete choices are open at the states.
         taste_shock: The scale of extreme-value shocks to the discrete choices.
         terminal: The value of the states that the last period leaves.
@@ -187,7 +208,11 @@ class Model:
     states: Mapping[str, Continuous | Discrete | Markov]
     choices: Mapping[str, Options | Between | Consumption]
     utility: Function
-    shocks: Mapping[str, Function] = field(default_factory=dict)
+    shocks: Mapping[str | tuple[str, ...], Function] = field(default_factory=dict)
+    seen: Mapping[str | tuple[str, ...], Function] = field(default_factory=dict)
+    survival: Term | None = None
+    bequest: Function | None = None
+    risk: EpsteinZin | None = None
     discount: Term = "discount"
     feasible: Function | None = None
     taste_shock: Term = 0.0
@@ -206,6 +231,15 @@ class Model:
             f"periods must be a whole number from 1 to {MOST_PERIODS:,}, or None for no end.",
         )
         _require(self.periods or not self.terminal, "a model without an end has no terminal value.")
+        _require(
+            self.periods or self.survival is not None or not self.bequest,
+            "nobody leaves a bequest in a model with neither an end nor a survival.",
+        )
+        _require(
+            self.survival is not None or not (self.bequest and self.terminal),
+            "without a survival, bequest and terminal are the same thing. Give one of them.",
+        )
+        _require(isinstance(self.risk, EpsteinZin | None), "risk must be own.EpsteinZin(...).")
         self._check_names()
         for name, value in self.parameters.items():
             _require(
@@ -234,9 +268,11 @@ class Model:
 
     def _check_names(self) -> None:
         taken = dict.fromkeys(_RESERVED, "built in")
-        for part in ("parameters", "states", "choices", "shocks"):
+        for part in ("parameters", "states", "choices", "shocks", "seen"):
             names = getattr(self, part)
             _require(isinstance(names, Mapping), f"{part} must be a dict, by name.")
+            if part in ("shocks", "seen"):
+                names = [name for key in names for name in group_of(key)]
             for name in names:
                 _require(
                     str(name).isidentifier() and name[0] != "_" and not keyword.iskeyword(name),

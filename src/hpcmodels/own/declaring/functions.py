@@ -1,4 +1,4 @@
-"""One of a user's functions: compiling it, and saying what is wrong with it in their terms."""
+"""One of a user's functions: preparing it for the compiler, and saying what is wrong with it in their terms."""
 
 import builtins
 import dis
@@ -7,12 +7,10 @@ import linecache
 import re
 import traceback
 import types
-import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import numba
 import numpy as np
 
 from hpcmodels.errors import InputError
@@ -84,15 +82,16 @@ def call(function: Function, values: Sequence[Any]) -> Any:
         raise failure(function, values, error) from None
 
 
-def with_compiled_helpers(function: Function, callers: tuple[Function, ...] = ()) -> Function:
+def with_compiled_helpers(
+    function: Function, jit: Callable[[Function], Any], callers: tuple[Function, ...] = ()
+) -> Function:
     """A copy in which the plain functions that it calls are compiled, and lists are arrays."""
     if function in callers:
         raise InputError(f"{place(function)} calls itself. Write it as a loop.")
     used = globals_of(function)
     for name, value in used.items():
         if inspect.isfunction(value) and not value.__module__.startswith("numpy"):
-            helper = with_compiled_helpers(value, (*callers, function))
-            used[name] = numba.njit(error_model="numpy", boundscheck=True)(helper)
+            used[name] = jit(with_compiled_helpers(value, jit, (*callers, function)))
         elif isinstance(value, list) and all(isinstance(item, int | float) for item in value):
             used[name] = np.array(value)
     namespace = function.__globals__ | used
@@ -101,7 +100,7 @@ def with_compiled_helpers(function: Function, callers: tuple[Function, ...] = ()
     )
 
 
-def _not_compiled(function: Function, error: Exception) -> InputError:
+def not_compiled(function: Function, error: Exception) -> InputError:
     file = function.__code__.co_filename
     named = re.findall(rf'{re.escape(Path(file).name)}", line (\d+)', str(error))
     line = int(named[0]) if named else function.__code__.co_firstlineno
@@ -109,16 +108,5 @@ def _not_compiled(function: Function, error: Exception) -> InputError:
     return InputError(f'{place(function, line)} cannot be compiled at "{text}". {_ALLOWED}')
 
 
-def compile_function(function: Function, kinds: Sequence[np.dtype[Any]]) -> np.ufunc:
-    """The function as a ufunc, for arguments of these types."""
-    prepared = with_compiled_helpers(function)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            compiled = numba.vectorize(nopython=True, boundscheck=True)(prepared)
-            compiled.add(tuple(map(numba.from_dtype, kinds)))
-    except Exception as error:
-        raise _not_compiled(function, error) from None
-    ufunc: np.ufunc = compiled.ufunc
-    if np.dtype(ufunc.types[0][-1]).kind not in "biuf":
-        raise InputError(f"{place(function)} does not return a real number. {_ALLOWED}")
-    return ufunc
+def not_a_number(function: Function) -> InputError:
+    return InputError(f"{place(function)} does not return a real number. {_ALLOWED}")

@@ -22,7 +22,17 @@ from hpcmodels.protocol.settings import suggestion
 UTILITY, DISCOUNT, FEASIBLE = "the utility", "the discount", "the feasibility"
 MARGINAL, INVERSE = "the marginal utility", "the inverse marginal utility"
 TERMINAL, TASTE, LIMIT = "the terminal value", "the taste shock", "the limit on saving"
+SURVIVAL, BEQUEST = "the survival", "the bequest"
+RISK_AVERSION, INVERSE_EIS = "the risk aversion", "the inverse EIS"
 WANTED = "the marginal utility to invert"
+
+
+def shock_key(group: tuple[str, ...]) -> str:
+    return f"the shock {', '.join(group)}"
+
+
+def chain_key(state: str) -> str:
+    return f"the chain of {state}"
 
 
 class Rule(NamedTuple):
@@ -62,8 +72,12 @@ class Graph:
         self.lead: str = spending[self.consumption].out_of if spending else [*self.grids, ""][0]
         self.others = [name for name in model.states if name != self.lead]
         self.fixed = {*model.parameters, *(["period"] if model.periods else [])}
-        self.drawn = {*model.shocks, *(f"next_{name}" for name in self.chains)}
-        self.given = {*self.fixed, *model.states, *model.choices, *self.drawn, WANTED}
+        self.shock_groups = list(map(parts.group_of, model.shocks))
+        self.seen_groups = list(map(parts.group_of, model.seen))
+        self.shocks = [name for group in self.shock_groups for name in group]
+        self.seen = [name for group in self.seen_groups for name in group]
+        self.drawn = {*self.shocks, *(f"next_{name}" for name in self.chains)}
+        self.given = {*self.fixed, *model.states, *model.choices, *self.seen, *self.drawn, WANTED}
         self.rules: dict[str, Rule] = {}
         self.vectors = {name for name, value in model.parameters.items() if np.ndim(value)}
         self.in_time: dict[str, InTime] = {}  # such as lag_x: given, but only to statistics
@@ -88,10 +102,18 @@ class Graph:
         model = self.model
         terms: dict[str, Any] = {DISCOUNT: model.discount, TASTE: model.taste_shock}
         functions = {UTILITY: model.utility, FEASIBLE: model.feasible, TERMINAL: model.terminal}
-        plain = {f"the shock {name}": function for name, function in model.shocks.items()}
+        functions[BEQUEST] = model.bequest
+        shocks = {**model.shocks, **model.seen}
+        plain = {shock_key(parts.group_of(key)): function for key, function in shocks.items()}
+        if model.survival is not None:
+            terms[SURVIVAL] = model.survival
+        if model.risk:
+            terms |= {RISK_AVERSION: model.risk.risk_aversion, INVERSE_EIS: model.risk.inverse_eis}
         for name, state in model.states.items():
             if isinstance(state, parts.Markov):
-                plain[f"the chain of {name}"] = state.chain
+                plain[chain_key(name)] = state.chain
+            elif isinstance(state, parts.Discrete) and state.next is None:
+                terms[f"next_{name}"] = name
             else:
                 terms[f"next_{name}"] = state.next
             if state.start is not None or name not in self.chains:
@@ -187,8 +209,10 @@ class Graph:
     def _check_timing(self) -> None:
         model = self.model
         states = {*self.fixed, *model.states}
-        discrete = {*states, *self.options}
-        known = {key: self.fixed for key, rule in self.rules.items() if rule.plain}
+        discrete = {*states, *self.seen, *self.options}
+        known = {key: discrete | set(self.amounts) for key, r in self.rules.items() if r.plain}
+        known |= dict.fromkeys(map(shock_key, self.seen_groups), states)
+        known |= dict.fromkeys((RISK_AVERSION, INVERSE_EIS), set(model.parameters))
         known |= {f"the start of {name}": self.fixed for name in model.states}
         known |= {TASTE: set(model.parameters), TERMINAL: states, FEASIBLE: discrete}
         known |= dict.fromkeys((UTILITY, MARGINAL), discrete | set(self.amounts))
@@ -201,32 +225,39 @@ class Graph:
         for key in (key for key in known if key in self.rules):
             for name in sorted(self.reads(key) - known[key]):
                 reason = (
-                    "which is drawn after the period's choices. Carry it in a state"
+                    "which is drawn after the period's choices. Carry it in a state, or list it "
+                    "under seen"
                     if name in self.drawn
                     else f"but {key} can depend only on: {', '.join(sorted(known[key] - {WANTED}))}"
                 )
                 raise InputError(f'{self.describe(key)} depends on "{name}", {reason}.')
+        for name, chain in self.chains.items():
+            if chain.start is None and (read := self.reads(chain_key(name)) - self.fixed):
+                raise InputError(
+                    f'{name} needs a start, because its chain depends on "{min(read)}".'
+                )
+
+    @property
+    def lotteries(self) -> list[str]:
+        """The rules that give the chances of what is drawn after the choices."""
+        return [*map(shock_key, self.shock_groups), *map(chain_key, self.chains)]
 
     def obstacle_to_euler(self) -> str:
         """Why u'(c) = E[discount × u'(c') × d next / d saving] need not hold, or nothing."""
         if not self.consumption:
             return "no choice is Consumption"
+        if self.seen:
+            return "shocks are seen before the choice"
         spent = {self.lead, self.consumption, "saving"}
-        barred = dict.fromkeys((DISCOUNT, FEASIBLE, LIMIT), spent)
+        barred = dict.fromkeys((DISCOUNT, SURVIVAL, FEASIBLE, LIMIT, *self.lotteries), spent)
         barred |= {f"next_{name}": spent for name in self.others}
         barred |= dict.fromkeys((UTILITY, MARGINAL, INVERSE), spent - {self.consumption})
-        barred[f"next_{self.lead}"] = spent - {"saving"}
+        through_saving = f"next_{self.lead}", BEQUEST
+        barred |= dict.fromkeys(through_saving, spent - {"saving"})
         for name in (name for name in self.amounts if name != self.consumption):
             barred |= {f"the least {name}": spent, f"the most {name}": spent}
         for key in (key for key in barred if key in self.rules):
             for name in sorted(self.reads(key, {"saving"}) & barred[key]):
-                other = " other than through saving" if key == f"next_{self.lead}" else ""
+                other = " other than through saving" if key in through_saving else ""
                 return f'{self.describe(key)} depends on "{name}"{other}'
         return ""
-
-    def obstacle_to_endogenous_grids(self) -> str:
-        if INVERSE not in self.rules:
-            return "no Consumption choice has an inverse_marginal_utility"
-        if len(self.amounts) > 1:
-            return "there is more than one continuous choice"
-        return self.obstacle_to_euler()

@@ -20,10 +20,14 @@ BASELINE = "baseline"
 class Solver(shared.Section):
     search: bool = Field(False, description="search, even where endogenous grids are possible")
     scan: int = Field(16, ge=3, le=10_000, description="points that a search tries first")
+    reachable: bool | None = Field(
+        None, description="solve only the states that can be reached; by default where it matters"
+    )
+    half_draws: bool = Field(False, description="integrate seen shocks over half the Sobol points")
 
 
 class Iteration(Solver):
-    tolerance: float = Field(1e-8, gt=0, description="on the change in value, over 1 + |value|")
+    tolerance: float = Field(1e-8, gt=0, description="on the error in value, over 1 + |value|")
     max_iterations: int = Field(5000, ge=1, le=1_000_000)
 
 
