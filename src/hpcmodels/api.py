@@ -33,6 +33,7 @@ __all__ = [
     "load",
     "merge",
     "optimize",
+    "policy",
     "profile",
     "report",
     "run",
@@ -102,6 +103,26 @@ def solve(job: JobSource, **options: Unpack[_ArrayOptions]) -> "xarray.Dataset |
     """
     with shares.open_stage("solve", job, **options) as runner:
         return _policies(runner) if runner else None
+
+
+def policy(
+    job: JobSource, at: pd.DataFrame | Mapping[str, Any], **options: Unpack[_Options]
+) -> pd.DataFrame:
+    """The solution of a model of your own, at any states. It is solved first if need be.
+
+    `at` is a DataFrame, or a dict of numbers and of lists of one length. It has each state and seen
+    shock, and `period` unless the model has no end. The result has a row for each point and each
+    open discrete option: the columns of `at`, each choice, `probability`, and its `value`.
+    """
+    try:
+        single = isinstance(at, Mapping) and not any(map(pd.api.types.is_list_like, at.values()))
+        points = pd.DataFrame([at] if single else at)
+    except (ValueError, TypeError):
+        raise InputError(
+            "at must be a DataFrame, or a dict of numbers and of lists of one length."
+        ) from None
+    with open_run(job, **options) as runner:
+        return runner.policy_at(points)
 
 
 def merge(

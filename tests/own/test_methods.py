@@ -11,7 +11,7 @@ from scipy.special import logsumexp, softmax
 from hpcmodels import api
 from hpcmodels.compiled.jit import read_only
 from hpcmodels.own.compiling import kernels
-from hpcmodels.own.compiling.loops import _power
+from hpcmodels.own.compiling.arithmetic import power
 from hpcmodels.solve.chains import rouwenhorst
 from support import ROOT, contents, hpcmodels, sets
 
@@ -187,7 +187,7 @@ def test_the_vectorised_power_is_numpys_for_any_arguments():
     bases = [0.0, 1.0, 0.3, 7.5, 1e-200, 1e200, -2.0, -0.5, np.inf, np.nan]
     for x, y in itertools.product(bases, [0.0, 1.0, 2.0, -3.0, 0.4, -2.5, np.nan]):
         with np.errstate(all="ignore"):
-            assert _power(x, y) == pytest.approx(np.power(x, y), rel=2e-11, abs=0, nan_ok=True)
+            assert power(x, y) == pytest.approx(np.power(x, y), rel=2e-11, abs=0, nan_ok=True)
 
 
 def test_both_ways_to_locate_a_point_find_numpys_cell():

@@ -37,15 +37,10 @@ def _size(panels: int) -> tuple[float, float]:
 
 
 def _typical_states(economy: Economy) -> dict[str, Array]:
-    """The other states at the median of their start."""
-    states: dict[str, Array] = {}
-    for name in economy.graph.others:
-        values, chances = economy.starts[name]
-        value = values[[np.searchsorted(np.cumsum(chances), 0.5)]]
-        states |= (
-            {name: value} if name in economy.graph.grids else economy.at_positions(name, value)
-        )
-    return states
+    """The other states in the likeliest start."""
+    states, chances = economy.every_start()
+    lead = economy.graph.lead
+    return {name: values[[chances.argmax()]] for name, values in states.items() if name != lead}
 
 
 @np.errstate(all="ignore")
@@ -55,9 +50,9 @@ def _draw_policies(solution: Solution, points: Array, figure: Any) -> None:
     states = _typical_states(economy) | {graph.lead: points}
     last = max((economy.model.periods or 0) - 2, 0)
     for period in np.unique(np.linspace(0, last, 4).round().astype(int)):
-        menu = solution.policy(int(period)).menu(states)
+        menu = solution.menu(int(period), states)
         value, chances = menu.weigh(economy.taste_shock)
-        options = {n: np.array([[option[n]] for option in economy.options]) for n in graph.options}
+        options = economy.every_option(1)
         for name, amounts in (menu.amounts | options).items():
             mean = np.where(value > -np.inf, (chances * amounts).sum(axis=0), np.nan)
             panels[name].plot(points, mean, label=f"Period {period}")
@@ -108,11 +103,16 @@ def _simulation(settings: Settings, tables: Tables) -> Chapter:
     draw = functools.partial(_draw_profiles, profiles, names)
     caption = "Means by period. A band is one standard deviation on each side."
     exhibits: list[Plot | Table] = [Plot("profiles", caption, draw, _size(len(names)))]
+    text = f"{settings.simulation.people:,} simulated people."
+    if len(profiles) == 1 and not settings.GRAPH.model.periods:
+        text, means = "The long-run distribution, on the grid.", profiles.drop(columns="period")
+        table = means.T.set_axis(["value"], axis=1).rename_axis("statistic").reset_index()
+        exhibits = [Table("long_run", "Means and standard deviations.", table)]
     if len(fit := moments.dropna(subset="data")):
         shown = _families(fit["moment"][:_MOST_PLOTTED])
         exhibits.append(moments_plot("The moments against their targets.", fit, shown))
     exhibits.append(Table("moments", "The moments.", moments.dropna(axis=1, how="all")))
-    return Chapter("Simulation", f"{settings.simulation.people:,} simulated people.", exhibits)
+    return Chapter("Simulation", text, exhibits)
 
 
 def _accuracy(graph: Graph, tables: Tables) -> Chapter:
@@ -140,14 +140,14 @@ def _scenarios(tables: Tables) -> Chapter:
 
 def chapters(settings: Settings, policies: Arrays | None, tables: Tables) -> list[Chapter]:
     graph, found = settings.GRAPH, []
-    if "prices" in tables:
-        table = Table("prices", "Each price, and the gap left in its market.", tables["prices"])
-        found.append(Chapter("Equilibrium", "All that follows is at these prices.", [table]))
-    if policies is not None and graph.lead:
-        solution = Solution(expected_economy(settings), policies)
-        found.append(_policies(solution, tables.get("profiles")))
     if "profiles" in tables:
         found.append(_simulation(settings, tables))
+    if "prices" in tables:
+        table = Table("prices", "Each price, and the gap left in its market.", tables["prices"])
+        found.append(Chapter("Equilibrium", "All results are at these prices.", [table]))
+    if policies is not None and graph.lead and not (graph.seen or settings.solver.reachable):
+        solution = Solution(expected_economy(settings), policies)
+        found.append(_policies(solution, tables.get("profiles")))
     if "scenarios" in tables:
         found.append(_scenarios(tables))
     if "accuracy" in tables:

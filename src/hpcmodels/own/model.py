@@ -16,6 +16,7 @@ from hpcmodels.own.declaring.settings import settings_of
 from hpcmodels.own.equilibrium.markets import equilibrium
 from hpcmodels.own.simulating.plans import expected_economy
 from hpcmodels.own.solving import solver
+from hpcmodels.own.solving.reading import policy_at
 from hpcmodels.protocol.model import Model, Study
 from hpcmodels.smm.stages.estimable import with_estimation
 
@@ -67,6 +68,9 @@ def assemble(declared: declaration.Model, name: str, namespace: Mapping[str, Any
         },
         report=figures.chapters,
         warm_up=warm_up,
+        policy=lambda settings, arrays, at: policy_at(
+            solver.Solution(expected_economy(settings), arrays), at
+        ),
     )
     model = with_estimation(model, studies.measure, _SIMULATION)
     if not declared.prices:

@@ -39,7 +39,7 @@ def _unread(graph: Graph) -> list[str]:
     read |= {name for function in plain for name in arguments_of(function, "")}
     read |= {name for *_, term in changes.terms(model) for name in changes.reads(term)}
     read |= {key for d in graph.measurement.statistics.values() for key in d.sample.reads}
-    return [name for name in (*model.parameters, *model.shocks) if name not in read]
+    return [name for name in (*model.parameters, *graph.shocks, *graph.seen) if name not in read]
 
 
 def _warnings(graph: Graph, census: Census) -> list[str]:
@@ -73,15 +73,12 @@ def simulate(settings: Settings, policies: Arrays, engine: Engine) -> Findings:
 def _accuracy(plans: Plans, engine: Engine) -> pd.DataFrame:
     """Each solution is checked in the economy for which it was made."""
     team, checks = engine.team, plans.economy.settings.verify
-    engine.progress("dense search")
     with team.together():
         count = -(-checks.states // len(plans.solutions))
         points = [
             (s, *item) for s in plans.solutions.values() for item in accuracy.sample(s, count)
         ]
-        mine = [points[number] for number in team.share(len(points))]
-        parts = team.map(lambda item: accuracy.examine(*item), mine)
-    parts = [part for share in team.collect(parts) for part in share]
+    parts = engine.spread(lambda item: accuracy.examine(*item), points, "dense search")
     found = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     unit = found.get("worth", found["value"].std() or 1.0)
     with np.errstate(all="ignore"):
@@ -98,14 +95,16 @@ def _accuracy(plans: Plans, engine: Engine) -> pd.DataFrame:
 def verify(settings: Settings, policies: Arrays, engine: Engine) -> Findings:
     graph, plans = settings.GRAPH, make_plans(settings, engine, stored=policies)
     tables = {"accuracy": _accuracy(plans, engine)}
-    if settings.verify.finer and graph.grids:
-        columns = {
-            "model": engine.team.by_leader(take_census(plans, engine).moments)
-        }
+    if settings.verify.finer and (graph.grids or graph.seen):
+        columns = {"model": engine.team.by_leader(take_census(plans, engine).moments)}
         for name, points in settings.grid:
             more = min(2 * points - 1, MOST_POINTS)
             label, finer = f"{name}_{more}", with_overrides(settings, {f"grid.{name}": more})
             columns[label] = engine.team.by_leader(Markets(finer, engine, label).cleared().moments)
+        if graph.seen:
+            half = with_overrides(settings, {"solver.half_draws": True})
+            census = Markets(half, engine, "half_draws").cleared()
+            columns["half_draws"] = engine.team.by_leader(census.moments)
         tables["finer_grids"] = pd.DataFrame(columns).rename_axis("moment").reset_index()
     loss, limit = tables["accuracy"]["p99"][0], settings.verify.most_loss_pct
     failure = (

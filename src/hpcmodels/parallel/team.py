@@ -28,6 +28,7 @@ Result = TypeVar("Result")
 Progress = Callable[[int, int], None]  # called with the work done and the whole
 
 _MOST_MESSAGE_BYTES = 1 << 30  # before version 4, MPI counts in 32 bits
+_MOST_SUMMED_BYTES = 1 << 24  # MPI makes a private copy
 
 
 def no_progress(done: int, total: int) -> None:
@@ -102,7 +103,19 @@ class Team:
     def unite(self, array: NDArray[Any]) -> None:
         """Complete an array on every rank. Each entry is set on one rank, and zero on the rest."""
         if self.size > 1:
-            self._communicator.Allreduce(mpi.load().IN_PLACE, _bytes_of(array), mpi.load().BOR)
+            content = _bytes_of(array)
+            for start in range(0, len(content), _MOST_SUMMED_BYTES):
+                window = content[start : start + _MOST_SUMMED_BYTES]
+                self._communicator.Allreduce(mpi.load().IN_PLACE, window, mpi.load().BOR)
+
+    def across_nodes(self, array: NDArray[Any]) -> None:
+        """`unite`, for an array that the ranks of each node share."""
+        leads_node = self.node.leads
+        if self.node.size < self.size:
+            leaders = self._group("nodes", lambda c: c.Split(int(leads_node), self.rank))
+            if leads_node:
+                leaders.unite(array)
+            self.meet()
 
     def _from(self, source: int, value: Any) -> Any:
         """The value that one rank has, on all."""

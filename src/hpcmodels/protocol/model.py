@@ -77,6 +77,7 @@ class Model:
         report: Takes the settings, the policies (None if unsolved) and the finished tables.
         warm_up: Compiles the kernels on a tiny case. One rank calls it while the others wait.
         stages: What `run` does, before the report, unless the job lists its own.
+        policy: Takes the settings, the policies and a table of states, and gives the choices there.
         former_problem: Stands in for `problem` in a store of format 1, if its units differed.
         former_defaults: By dotted key, what a job that a run folder records means if it lacks the
             key. List each new key whose default changes the results that such a job gave.
@@ -97,6 +98,7 @@ class Model:
     warm_up: Callable[[], None] = field(default=lambda: None)
     stages: tuple[str, ...] = ("solve", "simulate")
     former_defaults: Mapping[str, Any] = field(default_factory=dict)
+    policy: Callable[[Any, Arrays, Any], Any] | None = None
     former_problem: Callable[[Any], Problem] | None = None
     resumes_former: tuple[str, ...] = ()
     revision: str = ""

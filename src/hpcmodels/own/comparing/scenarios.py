@@ -61,13 +61,21 @@ def compare(settings: Settings, policies: Arrays, engine: Engine) -> Findings:
     gain, error = gains[:, 0], np.linalg.norm(jackknife(gains[:, 1:].T), axis=0)
     row, warnings = VALUE_GAIN, []
     if name := welfare.measure_of_gain(plans.economy):
-        logs, slopes = welfare.equivalents(plans, engine, name, gain)
+        if risk := plans.economy.risk:
+            logs, slopes = welfare.homothetic(risk, plans.economy, gain + first["welfare"][0])
+        else:
+            logs, slopes = welfare.equivalents(plans, engine, name, gain)
         row, gain, error = GAIN, 100 * np.expm1(logs), 100 * np.exp(logs) * error / np.abs(slopes)
         warnings = [
             f"no change in {name} of less than 20 times is worth as much as {scenario}."
             for scenario, log in zip(found, logs, strict=True)
             if np.isnan(log)
         ]
+    if plans.economy.risk and (plans.economy.model.beliefs or plans.economy.model.surprises):
+        warnings.append(
+            "under EpsteinZin, welfare is the value that people expect at the start. It leaves out "
+            "surprises, and mistakes in their beliefs."
+        )
     noises = {n: pd.DataFrame(f["noise"], columns=f["moments"].keys()) for n, f in found.items()}
     levels, errors = {}, {}
     for position, (scenario, each) in enumerate(found.items()):

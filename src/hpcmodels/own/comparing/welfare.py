@@ -13,8 +13,10 @@ import numpy as np
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.errors import InputError
 from hpcmodels.own.compiling.scope import Scope, Values, dense
-from hpcmodels.own.declaring.graph import DISCOUNT, TERMINAL, UTILITY
-from hpcmodels.own.economy import Economy, index_of
+from hpcmodels.own.declaring.graph import BEQUEST, DISCOUNT, INVERSE_EIS, TERMINAL, UTILITY
+from hpcmodels.own.economy import Economy
+from hpcmodels.own.lotteries import index_of
+from hpcmodels.own.risk import Risk
 from hpcmodels.own.simulating.plans import Plans
 from hpcmodels.own.simulating.population import BATCHES, block_of
 from hpcmodels.own.simulating.simulation import Cohort, periods_of
@@ -52,7 +54,7 @@ def _discounted(plans: Plans, people: range) -> Iterator[tuple[int, Scope, Array
 
 
 def _states(economy: Economy, scope: Scope) -> Values:
-    names = [*economy.nodes, *map(index_of, economy.nodes)]
+    names = [*economy.nodes, *economy.graph.seen, *map(index_of, economy.nodes)]
     return {name: scope[name] for name in names if name in scope}
 
 
@@ -60,15 +62,24 @@ def _value(plans: Plans, period: int, scope: Scope) -> tuple[Array, Array]:
     """The value as people see it, and the mean taste shock of the option that they take."""
     solution = plans.solution(period)
     scale = solution.economy.taste_shock
-    value, chances = solution.policy(period).menu(_states(plans.economy, scope)).weigh(scale)
+    value, chances = solution.menu(period, _states(plans.economy, scope)).weigh(scale)
     return value, -scale * (chances * np.log(np.where(chances > 0, chances, 1.0))).sum(axis=0)
 
 
 def _left_behind(economy: Economy, period: int, scope: Scope) -> Array | float:
     """What follows a period, besides the next one."""
-    if period + 1 != economy.model.periods or TERMINAL not in economy.graph.rules:
-        return 0.0
-    return np.asarray(economy.scope(period + 1, economy.next_states(scope))[TERMINAL])
+    rules, ends, survival = (
+        economy.graph.rules,
+        period + 1 == economy.model.periods,
+        economy.survival(scope),
+    )
+    staying = 0.0 if ends and TERMINAL not in rules else 1.0 if survival is None else survival
+    left = np.where(staying < 1, (1 - staying) * scope[BEQUEST], 0.0) if BEQUEST in rules else 0.0
+    if ends and TERMINAL in rules:
+        return np.asarray(
+            left + staying * economy.scope(period + 1, economy.next_states(scope))[TERMINAL]
+        )
+    return left
 
 
 def welfare(plans: Plans, engine: Engine) -> Array:
@@ -77,6 +88,8 @@ def welfare(plans: Plans, engine: Engine) -> Array:
     settled = max(period for period in plans.solutions if period < periods)
     if model.beliefs:
         settled = periods if model.periods else periods - 1
+    if plans.economy.risk:  # utility does not add up over periods
+        settled = 0
 
     def sums(people: range) -> list[float]:
         total = 0.0
@@ -157,3 +170,13 @@ def equivalents(plans: Plans, engine: Engine, name: str, gains: Array) -> tuple[
             break
         gains = np.where(lost, np.nan, gains)
     return np.where(is_open | lost, np.nan, logs), slopes
+
+
+def homothetic(risk: Risk, economy: Economy, levels: Array) -> tuple[Array, Array]:
+    """`equivalents` under Epstein-Zin preferences, where U is in proportion to consumption."""
+    if not risk.sign:
+        horizon = economy.model.periods or math.inf
+        slope = 1 - float(economy.scope(0)[DISCOUNT]) ** horizon
+        return (levels - levels[0]) / slope, np.full(len(levels), slope)
+    power = 1 - float(economy.scope(0)[INVERSE_EIS])
+    return np.log(levels / levels[0]) / power, power * levels

@@ -10,6 +10,7 @@ import numpy as np
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.compiled.jit import at, inline, kernel
 from hpcmodels.compiled.vector_math import bits_of
+from hpcmodels.own.compiling.arithmetic import exp, log
 from hpcmodels.simulate.draws import uniform
 
 # Below an endogenous grid there is nothing to consume. This margin, in cells, is for rounding.
@@ -141,31 +142,172 @@ def cubic(
         out[i] = value if weights[i] >= least_weight else -math.inf
 
 
+@inline
+def _cell_near(knots: Array, first: int, length: int, x: float, hint: int) -> int:
+    """The cell of x in the curve that starts at `first`. It is usually at or just after `hint`."""
+    cell, last = first + hint, first + length - 2
+    if at(knots, cell) <= x:
+        for _ in range(3):
+            if cell == last or not at(knots, cell + 1) <= x:
+                return cell - math.isnan(at(knots, cell + 1))
+            cell += 1
+    cell, remaining = first, length - 1
+    while remaining > 1:
+        half = remaining // 2
+        cell += half * (at(knots, cell + half) <= x)
+        remaining -= half
+    return cell - math.isnan(at(knots, cell + 1))
+
+
+@kernel
+def read_curves(
+    knots: Array,
+    values: Array,
+    slopes: Array,
+    spending: Array,
+    bends: Array,
+    length: int,
+    least_weight: float,
+    rows: Array,
+    shares: Array,
+    x: Array,
+    value: Array,
+    spent: Array,
+) -> None:
+    """Fill `value`, and `spent` unless it is empty, by option and point.
+
+    A point lies between some `rows`, by corner, which have these `shares`. A run of points may
+    have one column of those.
+    """
+    options, run, spends = len(value), len(x) // max(rows.shape[1], 1), spent.shape[1] > 0
+    for option in range(options):
+        worth, used = value[option], spent[option]
+        for corner in range(len(rows)):
+            hint = 0
+            for line in range(rows.shape[1]):
+                first, share = (
+                    (rows[corner, line] * options + option) * length,
+                    shares[corner, line],
+                )
+                for i in range(np.uint64(line * run), np.uint64((line + 1) * run)):
+                    level = amount = 0.0
+                    if share != 0:
+                        cell = _cell_near(knots, first, length, x[i], hint)
+                        low, hint = at(knots, cell), cell - first
+                        t = (x[i] - low) / (at(knots, cell + 1) - low)
+                        level = hermite(knots, values, slopes, cell, t)
+                        level = share * level if t >= least_weight else -math.inf
+                        if spends:
+                            amount = share * max(parabola(spending, bends, cell, t), 0.0)
+                    worth[i] = worth[i] + level if corner else level
+                    if spends:
+                        used[i] = used[i] + amount if corner else amount
+
+
+@kernel
+def soft_max(values: Array, scale: float, best: Array, chances: Array, totals: Array) -> None:
+    """The best of the options' values before taste shocks of this scale, and each one's chance."""
+    for i in range(len(best)):
+        best[i], totals[i] = -math.inf, 0.0
+    for value in values:
+        for i in range(len(best)):
+            best[i] = value[i] if not value[i] <= best[i] else best[i]
+    for option in range(len(values)):
+        value, chance = values[option], chances[option]
+        for i in range(len(best) if scale else 0):
+            chance[i] = 1.0 if value[i] == best[i] else exp((value[i] - best[i]) / scale)
+            totals[i] += chance[i]
+        for i in range(0 if scale else len(best)):  # the first wins a tie
+            chance[i] = (value[i] == best[i]) & (totals[i] == 0)
+            totals[i] += chance[i]
+    for i in range(len(best) if scale else 0):
+        best[i], totals[i] = best[i] + scale * log(totals[i]), 1 / totals[i]
+    for option in range(len(values) if scale else 0):
+        chance = chances[option]
+        for i in range(len(best)):
+            chance[i] *= totals[i]
+
+
+@kernel
+def mean_of_best(
+    values: Array, owners: Array, chances: Array, scale: float, room: Array, out: Array
+) -> None:
+    """`soft_max` over the rows of `values` that have one owner, averaged over the columns."""
+    best, totals, start = room[0], room[1], 0
+    while start < len(owners):
+        stop = start + 1
+        while stop < len(owners) and owners[stop] == owners[start]:
+            stop += 1
+        if scale:
+            soft_max(values[start:stop], scale, best, room[2:], totals)
+        else:
+            for i in range(len(best)):
+                best[i] = values[start, i]
+            for line in range(start + 1, stop):
+                value = values[line]
+                for i in range(len(best)):
+                    best[i] = value[i] if value[i] > best[i] else best[i]
+        chance, count = chances[start if len(chances) > 1 else 0], len(best)
+        for i in range(count):
+            best[i] = chance[i] * best[i] if chance[i] != 0 else 0.0
+        while count > 1:  # in pairs, which vectorises and has a fixed order
+            half = (count + 1) // 2
+            upper = best[half:]
+            for i in range(count - half):
+                best[i] += upper[i]
+            count = half
+        out[owners[start]], start = best[0], stop
+
+
 @kernel
 def weighted_sum(weights: Array, terms: Array, out: Array) -> None:
-    """out[i] = Σ_k weights[k, i] terms[k, i]. A term without weight may be infinite."""
+    """out[i] = Σ_k weights[k, i] terms[k, i], where a run of i may share a column of weights.
+
+    A term without weight may be infinite.
+    """
+    run = len(out) // max(weights.shape[1], 1)
     for i in range(len(out)):
         out[i] = 0.0
     for k in range(len(terms)):
         weight, term = weights[k], terms[k]
-        for i in range(len(out)):
-            out[i] += weight[i] * term[i] if weight[i] != 0 else 0.0
+        if run == 1:
+            for i in range(len(out)):
+                product = weight[i] * term[i] if weight[i] != 0 else 0.0
+                out[i] += product
+            continue
+        for line in range(len(weight)):
+            share, total, part = weight[line], out[line * run :], term[line * run :]
+            if share != 0:
+                for i in range(run):
+                    total[i] += share * part[i]
 
 
 @kernel
-def draw_positions(
-    keys: Array, period: int, stream: int, cumulative: Array, rows: Array, room: Array, out: Array
-) -> None:
-    """For each person, a position drawn by their row of `cumulative` chances."""
+def along_chain(chances: Array, terms: Array, out: Array) -> None:
+    """out[a, i, b] = Σ_j chances[i, j] terms[a, j, b]. A term without a chance may be infinite."""
+    for outer in range(len(out)):
+        for i in range(len(chances)):
+            total = out[outer, i]
+            for b in range(len(total)):
+                total[b] = 0.0
+            for j in range(len(chances)):
+                chance, term = chances[i, j], terms[outer, j]
+                for b in range(len(total) if chance != 0 else 0):
+                    total[b] += chance * term[b]
+
+
+@kernel
+def draw_positions(keys: Array, period: int, stream: int, cumulative: Array, out: Array) -> None:
+    """For each person, a position drawn by their column of `cumulative` chances, or the only
+    one."""
+    own = cumulative.shape[1] > 1
     for i in range(len(out)):
-        room[i], out[i] = uniform(keys[i], period, stream), 0
-    if len(cumulative) == 1:
-        for edge in cumulative[0, :-1]:
-            for i in range(len(out)):
-                out[i] += room[i] > edge
-        return
-    for i in range(len(out)):
-        row, position = cumulative[rows[i]], 0
-        for k in range(len(row) - 1):
-            position += room[i] > row[k]
+        draw, column = uniform(keys[i], period, stream), i * own
+        position, remaining = 0, len(cumulative)
+        while remaining > 1:
+            half = remaining // 2
+            position += half * (
+                draw > cumulative[np.uint64(position + half - 1), np.uint64(column)]
+            )
+            remaining -= half
         out[i] = position

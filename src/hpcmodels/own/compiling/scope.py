@@ -46,7 +46,9 @@ class _Compiled(dict[str, Callable[..., Any]]):
 
     def _form(self, key: str) -> str:
         graph = self._graph
-        return WHOLE if key in graph.vectors else ALONG if graph.reads(key) - graph.fixed else NUMBER
+        return (
+            WHOLE if key in graph.vectors else ALONG if graph.reads(key) - graph.fixed else NUMBER
+        )
 
     def kind(self, key: str) -> np.dtype[Any]:
         graph, kinds = self._graph, self._kinds

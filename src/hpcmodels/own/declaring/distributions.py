@@ -84,7 +84,9 @@ def multivariate_normal(covariance: Any, points: int, *, quadrature: bool = Fals
         positions = np.indices([points] * len(root)).reshape(len(root), -1).T
         return Distribution(mixed(nodes[positions]), weights[positions].prod(axis=1))
     if not 4 <= points <= _MOST_DRAWS or points & (points - 1):
-        raise ValueError(f"Sobol points come in powers of 2 from 4 to {_MOST_DRAWS:,}, not {points}")
+        raise ValueError(
+            f"Sobol points come in powers of 2 from 4 to {_MOST_DRAWS:,}, not {points}"
+        )
     whole, half = (
         (mixed(_sobol_scores(len(root), n)), np.full(n, 1 / n)) for n in (points, points // 2)
     )

@@ -1,4 +1,4 @@
-"""One of a user's functions: preparing it for the compiler, and saying what is wrong with it in their terms."""
+"""One of a user's functions: preparing it for the compiler, and saying what is wrong with it."""
 
 import builtins
 import dis

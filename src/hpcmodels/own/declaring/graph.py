@@ -4,9 +4,10 @@ A quantity is given (the period, a parameter, state, choice or shock) or has a `
 no argument can name, such as the utility, have keys with a space in them.
 """
 
+import graphlib
 import inspect
 import operator
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -29,6 +30,10 @@ WANTED = "the marginal utility to invert"
 
 def shock_key(group: tuple[str, ...]) -> str:
     return f"the shock {', '.join(group)}"
+
+
+def start_key(state: str) -> str:
+    return f"the start of {state}"
 
 
 def chain_key(state: str) -> str:
@@ -117,7 +122,7 @@ class Graph:
             else:
                 terms[f"next_{name}"] = state.next
             if state.start is not None or name not in self.chains:
-                self._add(f"the start of {name}", state.start, plain=True)
+                self._add(start_key(name), state.start, plain=True)
         for name, choice in model.choices.items():
             if isinstance(choice, parts.Between):
                 terms |= {f"the least {name}": choice.low, f"the most {name}": choice.high}
@@ -212,8 +217,8 @@ class Graph:
         discrete = {*states, *self.seen, *self.options}
         known = {key: discrete | set(self.amounts) for key, r in self.rules.items() if r.plain}
         known |= dict.fromkeys(map(shock_key, self.seen_groups), states)
-        known |= dict.fromkeys((RISK_AVERSION, INVERSE_EIS), set(model.parameters))
-        known |= {f"the start of {name}": self.fixed for name in model.states}
+        known |= {key: set(model.parameters) for key in (RISK_AVERSION, INVERSE_EIS)}
+        known |= {start_key(name): states - {name} for name in model.states}
         known |= {TASTE: set(model.parameters), TERMINAL: states, FEASIBLE: discrete}
         known |= dict.fromkeys((UTILITY, MARGINAL), discrete | set(self.amounts))
         known[INVERSE] = discrete | {WANTED}
@@ -236,6 +241,38 @@ class Graph:
                 raise InputError(
                     f'{name} needs a start, because its chain depends on "{min(read)}".'
                 )
+
+        self._check_draws()
+
+    def _check_draws(self) -> None:
+        for name in (name for name in self.chains if name in self.reads(chain_key(name))):
+            raise InputError(
+                f'{self.describe(chain_key(name))} depends on "{name}" itself. Its matrix already '
+                "has a row for each of its values."
+            )
+        starts = {name: start_key(name) for name in self.model.states}
+        needs = {
+            name: self.reads(key) - self.fixed if key in self.rules else set()
+            for name, key in starts.items()
+        }
+        try:
+            self.start_order = list(graphlib.TopologicalSorter(needs).static_order())
+        except graphlib.CycleError as error:
+            circle = ", ".join(error.args[1][1:])
+            raise InputError(f"the starts of {circle} depend on one another.") from None
+
+    def ahead(self) -> set[str]:
+        """All that the future depends on, apart from the solution."""
+        keys = [f"next_{name}" for name in self.model.states if name not in self.chains]
+        keys += [DISCOUNT, SURVIVAL, BEQUEST, *self.lotteries]
+        return self.reads_any(keys)
+
+    def reads_any(self, keys: Iterable[str]) -> set[str]:
+        """`reads`, for those of some rules that the model has."""
+        return set().union(*(self.reads(key) for key in keys if key in self.rules))
+
+    def limits(self, amounts: Iterable[str]) -> list[str]:
+        return [f"the {end} {name}" for name in amounts for end in ("least", "most")]
 
     @property
     def lotteries(self) -> list[str]:
@@ -261,3 +298,10 @@ class Graph:
                 other = " other than through saving" if key in through_saving else ""
                 return f'{self.describe(key)} depends on "{name}"{other}'
         return ""
+
+    def obstacle_to_endogenous_grids(self) -> str:
+        for name in self.reads(MARGINAL) & set(self.amounts) - {self.consumption}:
+            return f'{self.describe(MARGINAL)} depends on "{name}"'
+        for name in self.reads(LIMIT) & set(self.amounts):
+            return f'{self.describe(LIMIT)} depends on "{name}"'
+        return self.obstacle_to_euler()

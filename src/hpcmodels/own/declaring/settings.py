@@ -21,7 +21,7 @@ class Solver(shared.Section):
     search: bool = Field(False, description="search, even where endogenous grids are possible")
     scan: int = Field(16, ge=3, le=10_000, description="points that a search tries first")
     reachable: bool | None = Field(
-        None, description="solve only the states that can be reached; by default where it matters"
+        None, description="solve only reachable states; by default with seen shocks"
     )
     half_draws: bool = Field(False, description="integrate seen shocks over half the Sobol points")
 
@@ -166,6 +166,6 @@ def settings_of(graph: Graph) -> type[Settings]:
     }
     fields: dict[str, Any] = {name: (kind, kind()) for name, kind in sections.items()}
     base = PricedSettings if model.prices else Settings
-    settings = pydantic.create_model("Settings", __base__=base, **fields)
+    settings: type[Settings] = pydantic.create_model("Settings", __base__=base, **fields)
     settings.GRAPH = graph
     return settings

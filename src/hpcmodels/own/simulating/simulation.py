@@ -9,11 +9,13 @@ from hpcmodels.compiled.arrays import Array
 from hpcmodels.errors import InputError
 from hpcmodels.own.compiling import kernels
 from hpcmodels.own.compiling.scope import Scope, Values, dense
+from hpcmodels.own.declaring.graph import SURVIVAL
 from hpcmodels.own.declaring.settings import EndlessSimulation
-from hpcmodels.own.economy import Economy, index_of
+from hpcmodels.own.economy import Economy
+from hpcmodels.own.lotteries import Lottery
 from hpcmodels.own.simulating.plans import Plans
 from hpcmodels.own.solving.solver import Solution
-from hpcmodels.simulate.draws import STREAMS, person_keys
+from hpcmodels.simulate.draws import STREAMS, draw, person_keys
 
 
 def periods_of(economy: Economy) -> int:
@@ -22,56 +24,66 @@ def periods_of(economy: Economy) -> int:
     return simulation.periods if endless else economy.model.periods or 0  # type: ignore[attr-defined]
 
 
+def _taken(values: Array, picked: Array) -> Array:
+    """From (position, person), or from one column for all."""
+    if values.shape[1] == 1:
+        return np.asarray(values[:, 0].take(picked))
+    return np.asarray(values[picked, np.arange(len(picked))])
+
+
 class Cohort:
-    """Some people. Stream 0 picks their options, and each state and shock has one of its own."""
+    """Some people. Stream 0 picks their options, and all else that is drawn has one of its own."""
 
     def __init__(self, solution: Solution | Plans, people: range) -> None:
         self._plans = Plans.of(solution)
         self._economy = self._plans.economy  # as it truly is in the current period
         self.present: Array | None = None  # the positions of those who are still there, if not all
-        seed, model = self._economy.settings.simulation.seed, self._economy.model
+        seed, graph = self._economy.settings.simulation.seed, self._economy.graph
         self._keys = person_keys(seed, np.arange(people.start, people.stop))
-        self._everyone, self._zeros = np.arange(len(people)), np.zeros(len(people), np.int64)
-        self._streams = {name: n for n, name in enumerate([*model.states, *model.shocks], 1)}
+        drawn = [*graph.model.states, *graph.shock_groups, *graph.seen_groups]
+        drawn += [SURVIVAL] * (SURVIVAL in graph.rules)
+        self._streams = {name: n for n, name in enumerate(drawn, 1)}
         if len(self._streams) >= STREAMS:
             raise InputError(f"a model can have at most {STREAMS - 1} states and shocks.")
 
-    def _draw(self, period: int, stream: int, chances: Array, rows: Array | None = None) -> Array:
-        """The start has the draws of period -1."""
-        if chances.shape[-1] == 1:
-            return self._zeros
-        cumulative = chances.cumsum(axis=-1).reshape(-1, chances.shape[-1])
-        rows, out = self._zeros if rows is None else rows, np.empty_like(self._zeros)
-        room = np.empty(len(out))
-        kernels.draw_positions(self._keys, period + 1, stream, cumulative, rows, room, out)
+    def _pick(self, period: int, stream: int, chances: Array) -> Array:
+        """A position for each person, by (position, person).
+
+        The start has the draws of period -1.
+        """
+        out = np.zeros(len(self._keys), np.int64)
+        if len(chances) > 1:
+            cumulative = np.ascontiguousarray(chances.cumsum(axis=0))
+            kernels.draw_positions(self._keys, period + 1, stream, cumulative, out)
         return out
 
+    def _draw(self, period: int, name: Any, lottery: Lottery) -> dict[str, Array]:
+        picked = self._pick(period, self._streams[name], lottery.chances)
+        return {key: _taken(values, picked) for key, values in lottery.drawn.items()}
+
     def _start(self) -> dict[str, Array]:
-        economy = self._economy
-        states: dict[str, Array] = {}
-        for name, (values, chances) in economy.starts.items():
-            drawn = values[self._draw(-1, self._streams[name], chances)]
-            continuous = name in economy.graph.grids
-            states |= {name: drawn} if continuous else economy.at_positions(name, drawn)
+        economy, states = self._economy, dict[str, Array]()
+        for name in economy.graph.start_order:
+            states |= self._draw(
+                -1, name, economy.lotteries.start(name, economy.scope(0, states), 1)
+            )
         return states
 
     def _choose(self, period: int, states: Values) -> dict[str, Array]:
         solution = self._plans.solution(period)
         economy = solution.economy
-        several = len(economy.options) > 1
-        menu = solution.policy(period).menu(states, valued=several or not economy.endogenous)
+        several = economy.options > 1
+        menu = solution.menu(period, states, valued=several or not economy.endogenous)
         if several:
             value, chances = menu.weigh(economy.taste_shock)
-            if economy.taste_shock:
-                picked = self._draw(period, 0, np.ascontiguousarray(chances.T), self._everyone)
-            else:
-                picked = chances.argmax(axis=0)
-            choices = {name: array[picked, self._everyone] for name, array in menu.amounts.items()}
+            picked = (
+                self._pick(period, 0, chances) if economy.taste_shock else chances.argmax(axis=0)
+            )
+            choices = {name: _taken(array, picked) for name, array in menu.amounts.items()}
         else:
-            value, picked = menu.values[0], self._zeros
+            value, picked = menu.values[0], np.zeros(len(self._keys), np.int64)
             choices = {name: array[0] for name, array in menu.amounts.items()}
-        for name in economy.graph.options:
-            choices[name] = np.array([option[name] for option in economy.options])[picked]
+        choices |= economy.choices_of(picked)
         if several or not economy.endogenous:
             self._require_choice(period, states, value > -np.inf)
         if economy.endogenous:
@@ -90,26 +102,31 @@ class Cohort:
                 "Check the starts, the grids, the limits and feasible."
             )
 
-    def _shocks(self, period: int, states: Values) -> dict[str, Any]:
-        economy, drawn = self._economy, {}
-        for name, (values, chances) in economy.shocks(period).items():
-            positions = self._draw(period, self._streams[name], chances)
-            drawn[name] = values.take(positions) if len(values) > 1 else values[0]
+    def _period(self, period: int, states: Values) -> Scope:
+        economy, lotteries = self._economy, self._economy.lotteries
+        scope = economy.scope(period, states)
+        for group in economy.graph.seen_groups:
+            states = {**states, **self._draw(period, group, lotteries.shock(group, scope, 1))}
+        scope.update({**states, **self._choose(period, states)})
+        for group in economy.graph.shock_groups:
+            scope.update(self._draw(period, group, lotteries.shock(group, scope, 1)))
         for name in economy.graph.chains:
-            chances, now = economy.chain(name, period).transitions, states[index_of(name)]
-            positions = self._draw(period, self._streams[name], chances, now)
-            drawn |= economy.at_positions(name, positions, "next_")
-        return drawn
+            scope.update(self._draw(period, name, lotteries.move(name, scope, 1)))
+        return scope
 
     def lives(self) -> Iterator[Scope]:
-        """Each period's states, choices and shocks."""
-        economy, states = self._economy, self._start()
-        periods, shape = periods_of(economy), self._zeros.shape
+        """Each period's states, choices and shocks, for as long as anyone is there."""
+        states, periods = self._start(), periods_of(self._economy)
         for period in range(periods):
             economy = self._economy = self._plans.truth(period)
-            choices = self._choose(period, states)
-            scope = economy.scope(period, states, choices, self._shocks(period, states))
-            yield scope
-            if period + 1 < periods:
-                following = economy.next_states(scope).items()
-                states = {name: dense(v, shape, v.dtype) for name, v in following}
+            yield (scope := self._period(period, states))
+            if period + 1 == periods:
+                return
+            following = economy.next_states(scope).items()
+            states = {name: dense(v, self._keys.shape, v.dtype) for name, v in following}
+            if (survival := economy.survival(scope)) is not None:
+                stay = draw(self._keys, period + 1, self._streams[SURVIVAL]) < survival
+                self.present = np.flatnonzero(stay) if self.present is None else self.present[stay]
+                self._keys, states = self._keys[stay], {n: v[stay] for n, v in states.items()}
+                if not stay.any():
+                    return

@@ -1,13 +1,11 @@
 """A solution's accuracy at simulated states: Euler-equation errors, and the loss against search."""
 
-from typing import Any
-
 import numpy as np
 
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.own.compiling.scope import Values
 from hpcmodels.own.declaring.graph import LIMIT
-from hpcmodels.own.economy import index_of
+from hpcmodels.own.lotteries import index_of
 from hpcmodels.own.simulating.simulation import Cohort, periods_of
 from hpcmodels.own.solving.bellman import Bellman, numerical_marginal
 from hpcmodels.own.solving.policy import VALUE
@@ -21,15 +19,14 @@ _SCANS = 200, 30, 10  # for one continuous choice, two, and more
 def sample(solution: Solution, count: int) -> list[tuple[int, dict[str, Array]]]:
     """States and choices by period: of the first `count` people, each in one period, in turn."""
     economy, model = solution.economy, solution.economy.model
-    names = [*model.states, *model.choices]
+    names = [*model.states, *economy.graph.seen, *model.choices]
     names += [index_of(name) for name in model.states if name not in economy.graph.grids]
     periods = periods_of(economy)
     turn = np.arange(count) * periods // count
-    points = [
-        (period, {name: scope[name][turn == period] for name in names})
-        for period, scope in enumerate(Cohort(solution, range(count)).lives())
-        if period in turn
-    ]
+    cohort, points = Cohort(solution, range(count)), []
+    for period, scope in enumerate(cohort.lives()):
+        if (mine := (turn if cohort.present is None else turn[cohort.present]) == period).any():
+            points.append((period, {n: np.broadcast_to(scope[n], mine.shape)[mine] for n in names}))
     if model.periods:
         return points
     return [(0, {name: np.concatenate([point[name] for _, point in points]) for name in names})]
@@ -60,8 +57,8 @@ def losses(bellman: Bellman, point: Values) -> tuple[Array, Array]:
     economy, graph = bellman.economy, bellman.economy.graph
     states = {name: values for name, values in point.items() if name not in graph.amounts}
     scan = _SCANS[min(len(graph.amounts), len(_SCANS)) - 1]
-    options: list[Any] = [{}] if economy.taste_shock else economy.options
-    best = np.max([best_choices(bellman, states | o, scan)[VALUE] for o in options], axis=0)
+    options = {} if economy.taste_shock else economy.every_option(1)
+    best = np.atleast_2d(best_choices(bellman, states | options, scan)[VALUE]).max(axis=0)
     return np.maximum(best - bellman.objective(point), 0), best
 
 

@@ -1,32 +1,54 @@
-"""The right-hand side of the Bellman equation, given the next period's solution."""
+"""The right-hand side of the Bellman equation, given the next period's solution.
 
-from collections.abc import Callable
-from typing import Any
+    utility + E[discount × (survival × V(next states) + (1 - survival) × bequest)]
+
+On its own it sums over every joint outcome, and so is the plain twin of the faster methods.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpcmodels.compiled.arrays import Array
-from hpcmodels.own.compiling.scope import Scope, Values, dense
-from hpcmodels.own.declaring.graph import DISCOUNT, MARGINAL, TERMINAL, UTILITY
-from hpcmodels.own.economy import Economy, index_of
-from hpcmodels.own.solving.policy import Policy, shape_of, weighted_sum
+from hpcmodels.own.compiling.scope import Values
+from hpcmodels.own.compiling.sums import shape_of, weighted_sum
+from hpcmodels.own.declaring.graph import BEQUEST, DISCOUNT, MARGINAL, TERMINAL, UTILITY
+from hpcmodels.own.economy import Economy
+from hpcmodels.own.lotteries import index_of
+from hpcmodels.own.solving.policy import Marginal, Place, Policy, place_of
 
 _STEP = 1e-5  # of the numerical derivative of utility, relative to consumption
 
-Marginal = Callable[[Economy, int, Values], Any]  # of utility, at a period's states and choices
-
 
 def declared_marginal(economy: Economy, period: int, point: Values) -> Any:
-    return economy.scope(period, point).number(MARGINAL)
+    return economy.scope(period, point)[MARGINAL]
 
 
 def numerical_marginal(economy: Economy, period: int, point: Values) -> Any:
     name = economy.graph.consumption
+    spent = np.maximum(point[name], 0)
     up, down = (
-        economy.scope(period, point, {name: point[name] * (1 + side * _STEP)})[UTILITY]
+        economy.scope(period, point, {name: spent * (1 + side * _STEP)})[UTILITY]
         for side in (1, -1)
     )
-    return (up - down) / (2 * _STEP * point[name])
+    return (up - down) / (2 * _STEP * spent)
+
+
+class Branch(NamedTuple):
+    """Living on, or not, in each outcome. `slope` is that of the value or the state, in saving."""
+
+    chances: Any
+    value: Any = None  # unless it is the next period's
+    slope: Any = None
+
+
+class Prospect(NamedTuple):
+    """Where some states and choices lead. It does not depend on the next period's solution."""
+
+    shape: tuple[int, ...]  # with the outcomes first
+    discount: Any
+    branches: list[Branch]
+    place: Place | None
 
 
 class Bellman:
@@ -34,84 +56,111 @@ class Bellman:
 
     def __init__(self, economy: Economy, period: int, following: Policy | None) -> None:
         self.economy, self.period, self.following = economy, period, following
-        self._ends = following is None and TERMINAL not in economy.graph.rules
-        self._outcomes = economy.outcomes(period)
-        self._chains = {name: economy.chain(name, period) for name in economy.graph.chains}
+        self.ends = following is None and not {TERMINAL, BEQUEST} & economy.graph.rules.keys()
 
-    @property
-    def outcomes(self) -> int:
-        return len(self._outcomes.chances)
+    def utility(self, point: Values) -> Any:
+        scope, risk = self.economy.scope(self.period, point), self.economy.risk
+        utility = scope[UTILITY]
+        if np.size(utility) and not utility.max() < np.inf:
+            raise scope.complaint(UTILITY, ~(utility < np.inf), "")
+        if risk and np.any(wrong := (risk.sign * utility < 0) & (utility > -np.inf)):
+            form = "c ** (1 - inverse_eis) / (1 - inverse_eis)"
+            raise scope.complaint(
+                UTILITY, wrong, f", but under EpsteinZin it has the sign of {form}"
+            )
+        return utility
 
     def objective(self, point: Values) -> Array:
         """Utility plus the expected, discounted value, at states and choices."""
-        scope = self.economy.scope(self.period, point)
-        if not (sound := scope[UTILITY] < np.inf).all():
-            raise scope.complaint(UTILITY, ~sound, "")
-        shape = shape_of(point)
-        if self._ends:
-            return np.asarray(scope[UTILITY] + np.zeros(shape))
-        after, weights = self._after(point, shape)
-        value, _ = self._next_value(self.economy.next_states(after), None)
-        return np.asarray(scope[UTILITY] + weighted_sum(weights, value, (self.outcomes, *shape)))
+        total = self.utility(point) + self.worth(point)
+        return np.broadcast_to(total, shape_of(point))
+
+    def worth(self, point: Values) -> Any:
+        if self.ends:
+            return 0.0
+        return self.finish(*self.sums(self.prospect(point), None))[0]
 
     def worth_of_saving(self, point: Values, marginal: Marginal) -> tuple[Array, Array]:
         """The expected, discounted value of `saving`, and its slope by the envelope theorem."""
-        shape, lead = shape_of(point), self.economy.graph.lead
-        if self._ends:
-            return np.zeros(shape), np.zeros(shape)
-        after, weights = self._after(point, shape)
-        states = self.economy.next_states(after)
-        value, slope = self._next_value(states, marginal)
-        step = self.economy.small_step(point["saving"])
-        more, _ = self._after({**point, "saving": point["saving"] + step}, shape)
-        gain = (more[f"next_{lead}"] - states[lead]) * weights
-        shape = (self.outcomes, *shape)
-        return weighted_sum(weights, value, shape), weighted_sum(gain, slope, shape) / step
+        if self.ends:
+            return np.zeros(shape_of(point)), np.zeros(shape_of(point))
+        return self.finish(*self.sums(self.prospect(point, sloped=True), marginal))
 
-    def transitions(self, point: Values, rows: int) -> tuple[Array, Array, Array]:
-        """Each outcome's draws; and its discounted chance and next row, from each of the rows.
+    def prospect(self, point: Values, *, sloped: bool = False) -> Prospect:
+        """A chain whose next value is in `point` is not drawn."""
+        economy, graph, period = self.economy, self.economy.graph, self.period
+        scope, dimensions = economy.scope(period, point), len(shape_of(point))
+        for name in self.following.averaged_over if self.following else ():
+            scope.update(economy.at_positions(name, point[index_of(name)], "next_"))
+        chains = [name for name in graph.chains if f"next_{name}" not in scope]
+        drawn, chances = economy.lotteries.ahead(scope, dimensions, chains)
+        given = (
+            {**scope, **drawn}
+            if self.following and self.following.averaged_over
+            else {**point, **drawn}
+        )
+        scope.update(drawn)
+        step = economy.small_step(point["saving"]) if sloped else 0.0
 
-        The states other than the leading one must be discrete.
-        """
-        economy, shape = self.economy, (self.outcomes, rows, 1)
-        after, weights = self._after(point, shape[1:])
-        states, row = economy.next_states(after, economy.graph.others), 0
-        for name, size in zip(economy.graph.others, economy.shape, strict=True):
-            row = row * size + states[index_of(name)]
-        weights, next_rows = dense(weights, shape), dense(row, shape, np.int64)
-        return self._outcomes.table, weights.reshape(shape[:2]), next_rows.reshape(shape[:2])
+        def richer(step: Any) -> Any:
+            return economy.scope(period, given, {"saving": point["saving"] + step})
 
-    def _after(self, point: Values, shape: tuple[int, ...]) -> tuple[Scope, Array]:
-        """The point with outcomes along a new first axis, and their discounted chances."""
-        column = (-1, *[1] * len(shape))
-        drawn = {name: values.reshape(column) for name, values in self._outcomes.values.items()}
-        scope = self.economy.scope(self.period, point, drawn)
-        weights = self._outcomes.chances.reshape(column) * scope.finite(DISCOUNT)
-        for name, chain in self._chains.items():
-            positions = point[index_of(name)], drawn[index_of(f"next_{name}")]
-            weights = weights * chain.transitions[positions]
-        return scope, weights
+        def known(chances: Any, value: Any, more: Any) -> Branch:
+            """The user's own functions have sharper bends than a state's law has."""
+            if not sloped:
+                return Branch(chances, value)
+            rise = (more(richer(step / 100)) - value) / (step / 100)
+            return Branch(chances, value, np.where(value > -np.inf, rise, np.inf))
 
-    def _next_value(self, states: Values, marginal: Marginal | None) -> tuple[Any, Any]:
-        """The next period's value and, if `marginal` is given, its slope in the leading state."""
-        economy, graph, period = self.economy, self.economy.graph, self.period + 1
-        if self.following is None:
-            value = economy.scope(period, states).number(TERMINAL)
-            if marginal is None:
-                return value, None
-            step = economy.small_step(states[graph.lead]) / 100
-            more = economy.scope(period, states, {graph.lead: states[graph.lead] + step})
-            return value, np.where(value > -np.inf, (more[TERMINAL] - value) / step, np.inf)
-        menu = self.following.menu(states)
-        slopes = []
-        for number, option in enumerate(economy.options if marginal else ()):
-            assert marginal
-            amounts = {name: array[number] for name, array in menu.amounts.items()}
-            np.maximum(amounts[graph.consumption], 0, out=amounts[graph.consumption])
-            slopes.append(marginal(economy, period, {**states, **option, **amounts}))
-        if len(economy.options) == 1:
-            return menu.values[0], slopes[0] if slopes else None
-        value, chances = menu.weigh(economy.taste_shock)
-        if not slopes:
-            return value, None
-        return value, weighted_sum(chances, np.stack(np.broadcast_arrays(*slopes)), chances.shape)
+        def terminal(scope: Any) -> Any:
+            return economy.scope(period + 1, economy.next_states(scope)).number(TERMINAL)
+
+        goes_on = bool(self.following) or TERMINAL in graph.rules
+        survival = economy.survival(scope) if goes_on else 0.0
+        living, branches, place = chances if survival is None else chances * survival, [], None
+        if self.following:
+            states, key = economy.next_states(scope), f"next_{graph.lead}"
+            place = place_of(economy, self.following.rows, period + 1, states)
+            gain = (richer(step).finite(key) - states[graph.lead]) / step if sloped else None
+            branches.append(Branch(living, None, gain))
+        elif goes_on:
+            branches.append(known(living, terminal(scope), terminal))
+        if BEQUEST in graph.rules and survival is not None:
+            dying = chances * (1 - survival)
+            branches.append(known(dying, scope.number(BEQUEST), lambda scope: scope[BEQUEST]))
+        discount = scope.finite(DISCOUNT)
+        if not economy.risk:
+            branches = [branch._replace(chances=branch.chances * discount) for branch in branches]
+        shapes = [np.shape(part) for branch in branches for part in branch]
+        shape = np.broadcast_shapes(np.shape(discount), place.shape if place else (), *shapes)
+        return Prospect(shape, discount, branches, place)
+
+    def sums(self, prospect: Prospect, marginal: Marginal | None) -> tuple[Any, Any]:
+        """The expectations behind the worth and its slope. They are linear in the chances."""
+        risk, shape, discount = self.economy.risk, prospect.shape, prospect.discount
+        total, rise = list[Array](), list[Array]()
+        for chances, value, slope in prospect.branches:
+            weights = chances
+            if value is None:
+                assert self.following
+                assert prospect.place
+                gain, (value, slope) = slope, self.following.value(prospect.place, marginal)
+                weights = chances * gain if marginal else None
+            if risk:
+                value = risk.into(discounted := discount * value)
+                if marginal:
+                    steepness = discount * risk.slope(discounted, value)
+                    weights = np.where(weights != 0, weights * steepness, 0.0)
+            total.append(weighted_sum(chances, value, shape))
+            if marginal:
+                rise.append(weighted_sum(weights, slope, shape))
+        return sum(total[1:], total[0]), sum(rise[1:], rise[0]) if rise else None
+
+    def finish(self, total: Any, rise: Any) -> tuple[Any, Any]:
+        if not (risk := self.economy.risk):
+            return total, rise
+        worth = risk.out_of(total)
+        if rise is None:
+            return worth, None
+        slope = rise / risk.slope(worth, total)
+        return worth, np.where(np.isnan(slope), np.where(np.isinf(total), np.inf, 0.0), slope)

@@ -1,137 +1,98 @@
-"""One period on endogenous grids: what the kernels need, and what to say if they meet a NaN."""
+"""One period on endogenous grids: from the worth of saving to each row's and option's curve."""
 
 import functools
-import operator
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
-from hpcmodels.compiled.arrays import Array
 from hpcmodels.errors import InputError
-from hpcmodels.own.compiling import loops
 from hpcmodels.own.compiling.scope import Values, dense
-from hpcmodels.own.declaring.graph import FEASIBLE, INVERSE, LIMIT, MARGINAL, UTILITY, WANTED
+from hpcmodels.own.declaring import graph as keys
+from hpcmodels.own.declaring.graph import INVERSE, MARGINAL, UTILITY
 from hpcmodels.own.economy import Economy
-from hpcmodels.own.solving import expectation, inversion
-from hpcmodels.own.solving.bellman import Bellman, declared_marginal, numerical_marginal
+from hpcmodels.own.solving import inversion
+from hpcmodels.own.solving.bellman import Bellman, numerical_marginal
 from hpcmodels.own.solving.envelope import Curve
-from hpcmodels.own.solving.policy import BEND, SLOPE, VALUE
+from hpcmodels.own.solving.maximise import BATCH
+from hpcmodels.own.solving.policy import BEND, SLOPE, VALUE, Policy
+from hpcmodels.own.solving.rows import Rows, slices
+from hpcmodels.own.solving.worth import WANTED, WORTH, Plan, Worth
+from hpcmodels.parallel.shared import Named, filled
+from hpcmodels.parallel.team import Team
 
 
 class EndogenousGrids:
-    def __init__(self, economy: Economy) -> None:
-        self._economy, graph = economy, economy.graph
-        self._grid, self._slots = economy.nodes[graph.lead], len(loops.slots(graph))
-        self._curve_in = operator.itemgetter(graph.lead, graph.consumption, VALUE, SLOPE)
-        self._limit_is_constant = graph.reads(LIMIT) <= economy.parameters.keys()
-        self._constant_savings: dict[int, Array] = {}  # by the number of rows
+    def __init__(self, economy: Economy, rows: Rows) -> None:
+        self._economy, self._rows, self.worth = economy, rows, Worth(economy, rows)
+        self._grid = economy.nodes[economy.graph.lead]
 
-    @functools.cached_property
-    def _templates(self) -> Array:
-        economy, graph = self._economy, self._economy.graph
-        known: dict[str, Any] = {
-            n: [option[n] for option in economy.options] for n in graph.options
-        }
-        known |= {"period": 0, **economy.parameters, **economy.states_of(range(economy.rows))}
-        names = [name for name in loops.slots(graph) if name not in graph.drawn]
-        templates = np.empty((economy.rows, len(economy.options), len(names)))
-        for slot, name in enumerate(names):
-            templates[..., slot] = known[name]
-        return templates
+    def __call__(self, period: int, following: Policy | None, team: Team) -> Named:
+        table = self.worth.table(period, following, team)
+        return self.inverted(period, table, team, check=following is None or period == 0)
 
-    def update(self, bellman: Bellman, rows: range, out: Mapping[str, Array], check: bool) -> None:
-        """Fill `out`, (rows, options, knots). Where an option is not open, nothing is evaluated."""
-        economy, flat = self._economy, {name: array.ravel() for name, array in out.items()}
-        states, everywhere = economy.states_of(rows), np.arange(len(rows))
-        for number, option in enumerate(economy.options):
-            given, positions = states | option, everywhere
-            if FEASIBLE in economy.graph.rules:
-                feasible = economy.scope(bellman.period, given).number(FEASIBLE) != 0
-                is_open = dense(feasible, (len(rows), 1), np.bool_)[:, 0]
-                closed, positions = everywhere[~is_open], everywhere[is_open]
-                places = closed * len(economy.options) + number
-                inversion.close(self._grid, places, *self._curves(flat))
-                given = {name: column[positions] for name, column in states.items()} | option
-            if len(positions):
-                if check:
-                    _check_derivatives(bellman, given)
-                places = positions * len(economy.options) + number
-                self._solve(bellman, given, rows.start + positions, number, places, flat)
+    def inverted(self, period: int, table: Named, team: Team, *, check: bool = False) -> Named:
+        economy, plan = self._economy, self.worth.plan(period)
+        names = (*economy.graph.amounts, VALUE, economy.graph.lead, SLOPE, BEND)
+        shapes = dict.fromkeys(names, (self._rows.most, economy.options, economy.knots))
+        pieces = slices(len(plan.rows), BATCH // (economy.options * economy.knots))
+        fill = functools.partial(self._fill, Bellman(economy, period, None), plan, table, check)
+        return filled(team, shapes, fill, pieces)
 
-    def _curves(self, tables: Values) -> tuple[Curve, Array]:
-        return Curve(*self._curve_in(tables)), tables[BEND]
-
-    def _savings(self, period: int, given: Values, rows: int) -> Array:
-        """For each row, the points of saving, and then the same a small step higher."""
-        if rows in self._constant_savings:
-            return self._constant_savings[rows]
-        economy, grid = self._economy, self._grid
-        scope = economy.scope(period, given)
-        if (wrong := scope.finite(LIMIT) >= grid[-1]).any():
-            reason = f", which is not below the top of the grid of {economy.graph.lead}"
-            raise scope.complaint(LIMIT, wrong, reason)
-        limit = dense(scope[LIMIT], (rows, 1))
-        saving = limit + (grid[-1] - limit) * ((grid - grid[0]) / (grid[-1] - grid[0]))
-        savings = np.hstack([saving, saving + economy.small_step(saving)])
-        if self._limit_is_constant:
-            self._constant_savings[rows] = savings
-        return savings
-
-    def _worth(
-        self, bellman: Bellman, given: Values, rows: Array, option: int, savings: Array
-    ) -> tuple[Array, Array]:
-        economy, points = self._economy, len(self._grid)
-        if bellman.following and len(economy.graph.grids) == 1:
-            worth, wanted = np.empty((len(rows), points)), np.empty((len(rows), points))
-            if expectation.expect(
-                loops.address_of(economy.graph),
-                bellman.period,
-                self._templates,
-                rows,
-                option,
-                *bellman.transitions(given, len(rows)),
-                *self._curves(bellman.following.tables),
-                economy.taste_shock,
-                savings,
-                np.empty((2, self._slots)),
-                np.empty((expectation.SCRATCH_ROWS, 2 * points)),
-                worth,
-                wanted,
-            ):
-                return worth, wanted
-        # The twin also says where a NaN arose.
-        return bellman.worth_of_saving({**given, "saving": savings[:, :points]}, declared_marginal)
-
-    def _solve(
-        self, bellman: Bellman, given: Values, rows: Array, option: int, places: Array, out: Values
+    @np.errstate(all="ignore")
+    def _fill(
+        self, bellman: Bellman, plan: Plan, table: Named, check: bool, some: slice, out: Named
     ) -> None:
-        economy, period, points = self._economy, bellman.period, len(self._grid)
-        savings = self._savings(period, given, len(rows))
-        scratch = np.empty((inversion.SCRATCH_ROWS, 2 * points))
-        failed, count = inversion.invert(
-            loops.address_of(economy.graph),
-            period,
-            self._templates,
-            rows,
-            option,
-            savings,
-            *self._worth(bellman, given, rows, option, savings),
-            self._grid,
-            np.empty(self._slots),
-            scratch,
-            np.empty(2 * points, bool),
-            places,
-            *self._curves(out),
+        """Where an option is not open, nothing is evaluated."""
+        economy, graph, period = self._economy, self._economy.graph, bellman.period
+        start, stop = some.start * economy.options, some.stop * economy.options
+        own = slice(*plan.places.searchsorted([start, stop]))
+        (places, given), lines = self._rows.pairs(plan.rows, plan.places[own]), plan.lines[own]
+        flat = {name: array.reshape(-1) for name, array in out.items()}
+        curves = Curve(*(flat[name] for name in (graph.lead, graph.consumption, VALUE, SLOPE)))
+        if len(places) < stop - start:
+            closed = np.ones(stop - start, np.bool_)
+            closed[places - start] = False
+            inversion.close(self._grid, start + np.flatnonzero(closed), curves, flat[BEND])
+            for name in self.worth.others:
+                out[name][some] = 0.0
+        if not len(places):
+            return
+
+        shape, savings = (len(places), economy.points), self.worth.savings(period, given)
+        if check:
+            _check_derivatives(
+                bellman, given | {n: table[n][lines, -1:] for n in self.worth.others}
+            )
+        inversion.to_invert(table[WORTH], table[WANTED], lines, wanted := np.empty(shape))
+        free = dense(economy.scope(period, given, {keys.WANTED: wanted}).number(INVERSE), shape)
+        m, c = np.empty((2, len(places), economy.knots))
+        sources, counts = np.empty(m.shape, np.int64), np.empty(len(places), np.int64)
+        most = inversion.find_candidates(
+            savings, table[WORTH], table[WANTED], lines, free, m, c, sources, counts
         )
-        if failed >= 0:
-            there = {name: v[failed] if np.ndim(v) else v for name, v in given.items()}
-            there[WANTED] = scratch[inversion.INVERTED, :points]
-            there[economy.graph.consumption] = scratch[inversion.SPENT, :count]
-            scope = economy.scope(period, there)
-            for key in (INVERSE, UTILITY, MARGINAL):
-                scope.number(key)
+        spent = c[:, :most].copy()
+        others = {n: table[n][lines[:, None], sources[:, :most]] for n in self.worth.others}
+        scope = economy.scope(period, given, others, {graph.consumption: spent})
+        found = Curve(
+            m, c, np.array(dense(scope[UTILITY], spent.shape)), dense(scope[MARGINAL], spent.shape)
+        )
+        kept = np.empty(economy.knots, np.bool_)
+        if not inversion.write_curves(
+            table[WORTH],
+            lines,
+            found,
+            sources,
+            counts,
+            self._grid,
+            places,
+            kept,
+            curves,
+            flat[BEND],
+        ):
+            scope.number(UTILITY)
+            scope.number(MARGINAL)
             raise InputError(f"the utility or its slope is not a number in period {period}.")
+        for name in self.worth.others:
+            inversion.along_saving(savings, table[name], lines, places, curves, flat[name])
 
 
 def _check_derivatives(bellman: Bellman, given: Values) -> None:
@@ -142,12 +103,13 @@ def _check_derivatives(bellman: Bellman, given: Values) -> None:
     point = {**given, graph.consumption: consumption}
     scope = economy.scope(period, point)
     declared, utility = scope.number(MARGINAL), scope.number(UTILITY)
+    bellman.utility(point)
     slope = numerical_marginal(economy, period, point)
     rounding = 1e-9 * np.abs(utility) / consumption
     if (wrong := np.abs(declared - slope) > 1e-5 * np.abs(slope) + rounding).any():
         first = np.broadcast_to(slope, wrong.shape)[wrong][0]
         raise scope.complaint(MARGINAL, wrong, f", but the slope of utility there is {first:g}")
-    scope = economy.scope(period, given, {WANTED: declared})
+    scope = economy.scope(period, given, {keys.WANTED: declared})
     if (wrong := (declared > 0) & ~(np.abs(scope[INVERSE] / consumption - 1) < 1e-6)).any():
         first = np.broadcast_to(consumption, wrong.shape)[wrong][0]
         reason = f", but that is the marginal utility of {graph.consumption} = {first:g}"

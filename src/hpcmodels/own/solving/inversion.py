@@ -9,13 +9,9 @@ import math
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.compiled.jit import inline, kernel
 from hpcmodels.own.compiling.kernels import fill_bends
-from hpcmodels.own.compiling.loops import OF_INVERSE, OF_MARGINAL, OF_UTILITY, evaluate
 from hpcmodels.own.solving.envelope import Curve, upper_envelope
-from hpcmodels.own.solving.expectation import set_point
 
 _NOISE = 1e-7  # of consumption: closer candidates are one, or rounding would fold the curve
-SCRATCH_ROWS = 7
-INVERTED, SPENT = 0, 1  # rows of the scratch: the arguments at which the user's functions were read
 
 
 @inline
@@ -46,9 +42,12 @@ def close(grid: Array, places: Array, out: Curve, bends: Array) -> None:
 
 @kernel
 def _candidates(
-    saving: Array, worth: Array, wanted: Array, free: Array, m: Array, c: Array, later: Array
+    saving: Array, worth: Array, wanted: Array, free: Array, m: Array, c: Array, sources: Array
 ) -> int:
-    """Those at the limit, and then those that meet the first-order condition. Gives their count."""
+    """Those at the limit, and then those that meet the first-order condition. Gives their count.
+
+    `sources` gets each one's point of saving.
+    """
     points, count, floor = len(worth), 0, 0
     # Saving below the floor may leave nothing to live on: this is the natural borrowing limit.
     while floor < points - 1 and worth[floor] == -math.inf:
@@ -56,73 +55,97 @@ def _candidates(
     kink = saving[floor] + max(free[floor], 0.0) if wanted[floor] > 0 else math.inf
     for i in range(floor, points):
         if worth[i] > -math.inf and saving[i] < kink:
-            m[count], c[count], later[count] = saving[i], saving[i] - saving[floor], worth[floor]
+            m[count], c[count], sources[count] = saving[i], saving[i] - saving[floor], floor
             count += 1
     bound = count
     for i in range(floor, points):
         solvable = worth[i] > -math.inf and wanted[i] > 0
         if solvable or count > bound:
-            c[count], later[count] = max(free[i], 0.0), worth[i]
+            c[count], sources[count] = max(free[i], 0.0), i
             m[count] = saving[i] + c[count] if solvable else math.inf
             count += count == 0 or not abs(m[count] - m[count - 1]) < _NOISE * c[count]
     return count
 
 
-@inline
-def _has_nan(values: Array) -> bool:
-    found = False
-    for value in values:
-        found |= math.isnan(value)
-    return found
+@kernel
+def to_invert(worth: Array, wanted: Array, lines: Array, out: Array) -> None:
+    """The marginal utilities of some `lines` of the tables, with 1 where there is no solution."""
+    for k in range(len(lines)):
+        level, slope, target = worth[lines[k]], wanted[lines[k]], out[k]
+        for i in range(len(target)):
+            target[i] = slope[i] if (level[i] > -math.inf) & (slope[i] > 0) else 1.0
 
 
 @kernel
-def invert(
-    loops: int,
-    period: int,
-    templates: Array,
-    rows: Array,
-    option: int,
+def find_candidates(
     savings: Array,
     worth: Array,
     wanted: Array,
+    lines: Array,
+    free: Array,
+    m: Array,
+    c: Array,
+    sources: Array,
+    counts: Array,
+) -> int:
+    """A row for each line, padded with a consumption that is safe to use. Gives the most in one."""
+    most = 1
+    for k in range(len(lines)):
+        saving, line = savings[k if len(savings) > 1 else 0], lines[k]
+        counts[k] = _candidates(saving, worth[line], wanted[line], free[k], m[k], c[k], sources[k])
+        most = max(most, counts[k])
+    for k in range(len(lines)):
+        for i in range(counts[k], most):
+            c[k, i], sources[k, i] = c[k, i - 1] if i else 1.0, 0
+    return most
+
+
+@kernel
+def write_curves(
+    worth: Array,
+    lines: Array,
+    found: Curve,
+    sources: Array,
+    counts: Array,
     grid: Array,
-    point: Array,
-    scratch: Array,
-    kept: Array,
     places: Array,
+    kept: Array,
     out: Curve,
     bends: Array,
-) -> tuple[int, int]:
-    """Fill the curves at `places` in `out`, one for each of `rows`.
+) -> bool:
+    """Fill the curves at `places` from the candidates, whose values are so far utility alone.
 
-    It stops at a row where a user's function gives NaN, and returns its position and the number of
-    arguments in the scratch. Otherwise the position is -1.
+    Says whether all of those were numbers.
     """
-    points = len(grid)
-    inverted, free, later = scratch[INVERTED, :points], scratch[2, :points], scratch[3]
-    found = Curve(scratch[4], scratch[SPENT], scratch[5], scratch[6])
-    for r in range(len(rows)):
-        set_point(point, templates[rows[r], option], period)
-        for i in range(points):
-            inverted[i] = wanted[r, i] if worth[r, i] > -math.inf and wanted[r, i] > 0 else 1.0
-        evaluate(loops, OF_INVERSE, point, inverted, free)
-        if _has_nan(free):
-            return r, 0
-        count = _candidates(
-            savings[r], worth[r], wanted[r], free, found.resources, found.consumption, later
-        )
-        candidates = _part(found, 0, count)
-        evaluate(loops, OF_UTILITY, point, candidates.consumption, candidates.value)
-        evaluate(loops, OF_MARGINAL, point, candidates.consumption, candidates.slope)
-        if _has_nan(candidates.value) or _has_nan(candidates.slope):
-            return r, count
+    sound, length = True, 2 * len(grid)
+    for k in range(len(lines)):
+        count, later, source = counts[k], worth[lines[k]], sources[k]
+        m, c, value, slope = found
+        own = Curve(m[k, :count], c[k, :count], value[k, :count], slope[k, :count])
         for i in range(count):
-            candidates.value[i] += later[i]
-        start = places[r] * 2 * points
-        curve = _part(out, start, start + 2 * points)
-        knots = upper_envelope(candidates, kept, curve)
+            sound &= not (math.isnan(own.value[i]) | math.isnan(own.slope[i]))
+            own.value[i] += later[source[i]]
+        start = places[k] * length
+        curve = _part(out, start, start + length)
+        knots = upper_envelope(own, kept, curve)
         _finish(curve, bends[start:], knots)
         if knots < 2:
-            close(grid, places[r : r + 1], out, bends)
-    return -1, 0
+            close(grid, places[k : k + 1], out, bends)
+    return sound
+
+
+@kernel
+def along_saving(
+    savings: Array, table: Array, lines: Array, places: Array, curves: Curve, out: Array
+) -> None:
+    """Another choice at each knot, from its `table` by saving."""
+    points = table.shape[1]
+    for k in range(len(lines)):
+        saving, amounts, cell = savings[k if len(savings) > 1 else 0], table[lines[k]], 0
+        for i in range(2 * points * places[k], 2 * points * (places[k] + 1)):
+            left = curves.resources[i] - curves.consumption[i]
+            while cell < points - 2 and saving[cell + 1] <= left:
+                cell += 1
+            share = min(max((left - saving[cell]) / (saving[cell + 1] - saving[cell]), 0.0), 1.0)
+            amount = amounts[cell] + share * (amounts[cell + 1] - amounts[cell])
+            out[i] = math.nan if math.isnan(left) else amount

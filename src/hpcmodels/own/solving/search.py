@@ -1,101 +1,153 @@
-"""One period by search, at all points side by side.
+"""One period by search: every open option at every point of the grid."""
 
-A continuous choice is first scanned at even steps between its limits, and then refined by golden
-sections around the best step. Several continuous choices are searched one inside the other.
-"""
-
+import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
 from hpcmodels.compiled.arrays import Array
-from hpcmodels.own.compiling.scope import Values, dense
-from hpcmodels.own.declaring.graph import FEASIBLE
+from hpcmodels.compiled.jit import read_only
+from hpcmodels.own.compiling import kernels
+from hpcmodels.own.compiling.scope import Values
+from hpcmodels.own.compiling.sums import shape_of
+from hpcmodels.own.declaring.graph import FEASIBLE, chain_key
+from hpcmodels.own.economy import Economy
 from hpcmodels.own.solving.bellman import Bellman
-from hpcmodels.own.solving.policy import SLOPE, VALUE, shape_of
+from hpcmodels.own.solving.maximise import BATCH, Found, Maximiser
+from hpcmodels.own.solving.policy import SLOPE, VALUE, Policy, is_open, monotone_slopes
+from hpcmodels.own.solving.rows import Rows, slices
+from hpcmodels.parallel.shared import Named, filled
+from hpcmodels.parallel.team import Team
 
-Found = dict[str, Array]  # the value, and the choices that give it
-
-_GOLDEN = (math.sqrt(5) - 1) / 2
-_PRECISION = 1e-6  # as a share of the range; the value's error is of the order of its square
-
-
-def _either(condition: Array, first: Found, second: Found) -> Found:
-    return {name: np.where(condition, first[name], second[name]) for name in first}
+_SEARCHED = 12_000  # outcomes in a piece, if each takes dozens of evaluations
 
 
-def _maximise(bellman: Bellman, point: Values, names: Sequence[str], scan: int) -> Found:
-    if not names:
-        return {VALUE: bellman.objective(point)}
-    name, shape = names[0], shape_of(point)
-    scope = bellman.economy.scope(bellman.period, point)
-    low, high = scope.finite(f"the least {name}"), scope.finite(f"the most {name}")
-
-    def attempt(share: Array | float) -> Found:
-        amount = dense((1 - share) * low + share * high, shape)
-        return _maximise(bellman, {**point, name: amount}, names[1:], scan) | {name: amount}
-
-    best, centre = attempt(0.0), np.zeros(shape)
-    for share in np.linspace(0, 1, scan)[1:]:
-        tried = attempt(share)
-        better = tried[VALUE] > best[VALUE]
-        best, centre = _either(better, tried, best), np.where(better, share, centre)
-    step = 1 / (scan - 1)
-    left, right = np.maximum(centre - step, 0), np.minimum(centre + step, 1)
-    for _ in range(math.ceil(math.log(_PRECISION / (2 * step), _GOLDEN))):
-        above = right - centre > centre - left
-        trial = centre + (1 - _GOLDEN) * (np.where(above, right, left) - centre)
-        tried = attempt(trial)
-        better = tried[VALUE] > best[VALUE]
-        end = np.where(better, centre, trial)
-        left, right = np.where(above == better, end, left), np.where(above == better, right, end)
-        best, centre = _either(better, tried, best), np.where(better, trial, centre)
-    return best
-
-
-def _is_open(bellman: Bellman, point: Values) -> Array:
-    graph, scope = bellman.economy.graph, bellman.economy.scope(bellman.period, point)
-    is_open = scope.number(FEASIBLE) != 0 if FEASIBLE in graph.rules else np.True_
-    for name in graph.amounts[:1]:
-        is_open = is_open & ~(scope[f"the least {name}"] > scope[f"the most {name}"])
-    return dense(is_open, shape_of(point), np.bool_)
+def outcomes_of(bellman: Bellman) -> int:
+    economy, following = bellman.economy, bellman.following
+    drawn = economy.graph.chains.keys() - set(following.averaged_over if following else ())
+    return economy.shock_outcomes * math.prod(len(economy.nodes[name]) for name in drawn)
 
 
 def best_choices(bellman: Bellman, point: Values, scan: int) -> Found:
-    """At states and one discrete option. Where the option is not open, nothing is evaluated."""
-    amounts, is_open = bellman.economy.graph.amounts, _is_open(bellman, point)
-    if is_open.all():
-        return _maximise(bellman, point, amounts, scan)
-    found = {name: np.zeros(is_open.shape) for name in amounts}
-    found[VALUE] = np.full(is_open.shape, -np.inf)
-    if is_open.any():
-        some = {name: np.broadcast_to(v, is_open.shape)[is_open] for name, v in point.items()}
-        for name, values in _maximise(bellman, some, amounts, scan).items():
-            found[name][is_open] = values
+    """At states and discrete choices. Where those are not open, nothing is evaluated."""
+    economy, graph, shape = bellman.economy, bellman.economy.graph, shape_of(point)
+    scope = functools.partial(economy.scope, bellman.period)
+    search = Maximiser(bellman.objective, scope, scan, outcomes_of(bellman))
+    if (allowed := is_open(graph, scope(point))).all():
+        return search(point, graph.amounts)
+    found = {name: np.zeros(shape) for name in graph.amounts} | {VALUE: np.full(shape, -np.inf)}
+    if allowed.any():
+        allowed = np.broadcast_to(allowed, shape)
+        some = {name: np.broadcast_to(values, shape)[allowed] for name, values in point.items()}
+        for name, values in search(some, graph.amounts).items():
+            found[name][allowed] = values
     return found
 
 
-def _slopes(knots: Array, values: Array) -> Array:
-    """Fritsch and Butland's (1984) slopes, which keep the shape of the values."""
-    widths = np.diff(knots)
-    secants = np.diff(values) / widths
-    ends = np.full((len(values), 1), np.nan)
-    before, after = np.hstack([ends, secants]), np.hstack([secants, ends])
-    share = np.r_[0.5, (widths[:-1] + 2 * widths[1:]) / (3 * (widths[:-1] + widths[1:])), 0.5]
-    mean = np.where(before * after > 0, 1 / (share / before + (1 - share) / after), 0.0)
-    one_sided = np.where(np.isfinite(before), before, np.where(np.isfinite(after), after, 0.0))
-    return np.where(np.isfinite(before) & np.isfinite(after), mean, one_sided)
+class Search:
+    """Its iterate, where there is no end, is the values on the grid."""
 
+    def __init__(self, economy: Economy, rows: Rows) -> None:
+        self._economy, self._rows, graph = economy, rows, economy.graph
+        self._width = 1 if graph.seen else economy.options
+        self._chains = self._separable()
 
-def update(bellman: Bellman, rows: range, out: Mapping[str, Array]) -> None:
-    """Fill `out`, whose arrays are (those rows, options, knots)."""
-    economy, lead = bellman.economy, bellman.economy.graph.lead
-    states = economy.states_of(rows) | ({lead: economy.nodes[lead][None]} if lead else {})
-    for number, option in enumerate(economy.options):
-        found = best_choices(bellman, states | option, economy.settings.solver.scan)
-        for name, values in found.items():
-            out[name][:, number] = values
-        if lead:
-            out[lead][:, number] = economy.nodes[lead]
-            out[SLOPE][:, number] = _slopes(economy.nodes[lead], out[VALUE][:, number])
+    def _separable(self) -> list[str]:
+        """The chains over which next period's values can be averaged before they are read."""
+        economy, graph = self._economy, self._economy.graph
+        # The best of several curves has kinks, which only the curves themselves can place.
+        kinked = graph.lead and self._width > 1 and not economy.taste_shock
+        if economy.risk or self._rows.sparse or kinked:
+            return []
+        limits = graph.reads_any([FEASIBLE, *graph.limits(graph.amounts)]) if graph.lead else set()
+        return [
+            name
+            for name in graph.chains
+            if graph.reads(chain_key(name)) <= graph.fixed
+            and f"next_{name}" not in graph.ahead()
+            and name not in limits
+        ]
+
+    def __call__(self, period: int, following: Policy | None, team: Team) -> Named:
+        economy, graph, rows = self._economy, self._economy.graph, self._rows.at(period)
+        with team.together(), np.errstate(all="ignore"):
+            if following and self._chains:
+                chain, scope = economy.lotteries.chain, economy.scope(period)
+                following = following.averaged(
+                    {n: chain(n, scope).transitions for n in self._chains}
+                )
+            bellman = Bellman(economy, period, following)
+            work = economy.options * outcomes_of(bellman) * self._draws(period, rows)
+        batch = _SEARCHED if graph.amounts else 3 * BATCH
+        pieces = [
+            (some, knots)
+            for some in slices(len(rows), batch // (work * economy.points))
+            for knots in slices(economy.points, max(batch // work, 1 if graph.seen else 16))
+        ]
+        shape = self._rows.most, self._width, economy.points
+        names = [VALUE] if graph.seen else [*graph.amounts, VALUE]
+        fill = functools.partial(self._fill, bellman, rows)
+        arrays = filled(team, dict.fromkeys(names, shape), fill, pieces)
+        return self.completed(arrays, len(rows), team)
+
+    def _draws(self, period: int, rows: Array) -> int:
+        economy = self._economy
+        first = economy.states_of(rows[0]) | {
+            name: economy.nodes[name][0] for name in economy.graph.grids
+        }
+        return len(economy.lotteries.seen(economy.scope(period, first), 0).chances)
+
+    def completed(self, arrays: Named, rows: int, team: Team) -> Named:
+        """With the knots and the slopes of the first `rows`."""
+        lead, values = self._economy.graph.lead, arrays[VALUE]
+        if not lead:
+            return arrays
+        nodes = self._economy.nodes[lead]
+
+        @np.errstate(all="ignore")
+        def fill(some: slice, out: Named) -> None:
+            out[lead][some], out[SLOPE][some] = nodes, monotone_slopes(nodes, values[some])
+
+        pieces = slices(rows, 2 * BATCH // values[0].size)
+        return arrays | filled(team, dict.fromkeys((lead, SLOPE), values.shape), fill, pieces)
+
+    @np.errstate(all="ignore")
+    def _fill(
+        self, bellman: Bellman, rows: Array, piece: tuple[slice, slice], out: Mapping[str, Array]
+    ) -> None:
+        economy, graph, (some, knots) = self._economy, self._economy.graph, piece
+        places, given = self._rows.pairs(
+            rows[some], self._rows.open_places(bellman.period, rows[some])
+        )
+        lead = {graph.lead: economy.nodes[graph.lead][None, knots]} if graph.lead else {}
+        out = {name: array[some, :, knots] for name, array in out.items()}
+        for name, array in out.items():
+            array[...] = -np.inf if name == VALUE else 0.0
+        positions, options = np.divmod(places, economy.options)
+        if not len(places):
+            return
+        if graph.seen:
+            for knot in range(out[VALUE].shape[-1]):
+                point = given | {name: nodes[0, knot] for name, nodes in lead.items()}
+                self._before_seeing(bellman, point, positions, out[VALUE][:, 0, knot])
+            return
+        for name, values in best_choices(
+            bellman, given | lead, economy.settings.solver.scan
+        ).items():
+            out[name][positions, options] = values
+
+    def _before_seeing(self, bellman: Bellman, point: Values, owners: Array, out: Array) -> None:
+        """The mean over the seen shocks of the best option's value."""
+        economy = self._economy
+        drawn, chances = economy.lotteries.seen(economy.scope(bellman.period, point), 2)
+        count = len(chances)
+        drawn = {name: values.reshape(count, -1).T for name, values in drawn.items()}
+        found = best_choices(bellman, {**point, **drawn}, economy.settings.solver.scan)[VALUE]
+        values, means = (
+            np.require(np.broadcast_to(found, (len(owners), count)), float, "C"),
+            out.copy(),
+        )
+        chances, room = chances.reshape(count, -1).T.copy(), np.empty((2 + economy.options, count))
+        kernels.mean_of_best(read_only(values), owners, chances, economy.taste_shock, room, means)
+        out[:] = means

@@ -1,34 +1,40 @@
-"""A user's model as a problem for the backward-induction or the fixed-point driver."""
+"""A user's model as a problem: the arrays to store, and backward induction over them."""
 
 import functools
-import math
-from collections.abc import Mapping
+import itertools
+from dataclasses import dataclass
 
 import numpy as np
 
 from hpcmodels.compiled.arrays import Array
-from hpcmodels.io.stores.layout import Arrays, Coordinate, Layout, Variable
+from hpcmodels.errors import InputError
+from hpcmodels.io.stores.layout import Arrays, Coordinate, Layout, Sink, Variable
+from hpcmodels.own.compiling.scope import Values
+from hpcmodels.own.compiling.sums import shape_of
 from hpcmodels.own.declaring.settings import Iteration
-from hpcmodels.own.economy import Economy
-from hpcmodels.own.solving import search
+from hpcmodels.own.economy import Economy, limit
 from hpcmodels.own.solving.bellman import Bellman
+from hpcmodels.own.solving.endless import STATIONARY, Endless
 from hpcmodels.own.solving.endogenous import EndogenousGrids
-from hpcmodels.own.solving.policy import BEND, SLOPE, VALUE, Policy
+from hpcmodels.own.solving.policy import BEND, SLOPE, VALUE, Menu, Policy
+from hpcmodels.own.solving.rows import Rows, rows_of
+from hpcmodels.own.solving.search import Search, best_choices
+from hpcmodels.parallel.shared import machine_bytes
+from hpcmodels.parallel.team import Progress, Team
 from hpcmodels.protocol.engine import Problem
-from hpcmodels.solve.drivers.backward import BackwardInduction
-from hpcmodels.solve.drivers.fixed_point import FixedPoint, FixedPoints, Unit, stored
+from hpcmodels.solve.drivers.fixed_point import CONVERGENCE, stored
 
-Named = Mapping[str, Array]
-
-STATIONARY = "stationary"
-# Evaluations at once: enough to hide Python's cost, while whole arrays of them stay in the cache.
-_ARRAY_BATCH, _KERNEL_BATCH = 30_000, 200_000
+_MOST_IN_ROW = 20_000_000
+_LARGE_PERIOD = 16_000_000  # bytes, from which each array is a unit, for ranks to write at once
+_REACHED = "reached"
 
 
 def _descriptions(economy: Economy) -> dict[str, str]:
     graph = economy.graph
     described = dict.fromkeys(graph.amounts, "the best choice, given the discrete ones")
     described[VALUE] = "the value, given the discrete choices; -inf where they are not open"
+    if graph.seen:
+        described = {VALUE: "the value, before the period's shocks are seen"}
     if graph.lead:
         described[graph.lead] = "the state at each knot; NaN after the last"
         described[SLOPE] = f"the slope of the value in {graph.lead}"
@@ -37,131 +43,115 @@ def _descriptions(economy: Economy) -> dict[str, str]:
     return described
 
 
-def _rows_in_batch(economy: Economy, outcomes: int) -> int:
-    in_kernel = economy.endogenous and len(economy.graph.grids) == 1
-    evaluations = _KERNEL_BATCH if in_kernel else _ARRAY_BATCH
-    return max(evaluations // (economy.points * outcomes * len(economy.options)), 1)
+def _labels(economy: Economy, rows: Rows) -> dict[str, Array]:
+    graph = economy.graph
+    labels = {name: economy.nodes[name] for name in graph.others}
+    if rows.sparse:
+        labels = {_REACHED: np.arange(rows.most)}
+    labels |= {} if graph.seen else economy.option_values
+    return labels | ({"knot": np.arange(economy.knots)} if graph.lead else {})
 
 
-class _Updater:
-    def __init__(self, economy: Economy) -> None:
-        self._economy = economy
-        self._grids = EndogenousGrids(economy) if economy.endogenous else None
-
-    @np.errstate(all="ignore")
-    def __call__(self, bellman: Bellman, rows: range, out: Named, *, check: bool = False) -> None:
-        """Fill `out`, whose arrays are (those rows, options, knots)."""
-        size = _rows_in_batch(self._economy, bellman.outcomes)
-        if len(rows) > size:
-            for start in range(0, len(rows), size):
-                part = {name: array[start : start + size] for name, array in out.items()}
-                self(bellman, rows[start : start + size], part, check=check)
-        elif self._grids:
-            self._grids.update(bellman, rows, out, check)
-        else:
-            search.update(bellman, rows, out)
-
-    def last_period(self, period: int) -> dict[str, Array]:
-        economy = self._economy
-        shape = economy.rows, len(economy.options), economy.knots
-        arrays = {name: np.empty(shape) for name in _descriptions(economy)}
-        self(Bellman(economy, period, None), range(economy.rows), arrays, check=True)
-        return arrays
-
-
-def _labels(economy: Economy) -> dict[str, Array]:
-    labels = {name: economy.nodes[name] for name in economy.graph.others} | economy.option_values
-    return labels | ({"knot": np.arange(economy.knots)} if economy.graph.lead else {})
-
-
-def _backward(economy: Economy, periods: int) -> BackwardInduction:
-    labels = {"period": np.arange(periods)} | _labels(economy)
-    described, update = _descriptions(economy), _Updater(economy)
-    layout = Layout(
-        {name: len(values) for name, values in labels.items()},
-        {name: Variable(tuple(labels), "float64", text) for name, text in described.items()},
-        {f"period-{t}": tuple((name, t) for name in described) for t in reversed(range(periods))},
-        {name: Coordinate((name,), values) for name, values in labels.items()},
-    )
-    # The driver splits the first states, and leaves as many of the last as fit in a batch.
-    most = _rows_in_batch(economy, len(economy.outcomes(0).chances))
-    split = next(n for n in range(len(labels)) if math.prod(economy.shape[n:]) <= most)
-    shape, size = economy.shape[:split], math.prod(economy.shape[split:])
-
-    def terminal() -> Named:
-        arrays = update.last_period(periods - 1)
-        return {name: array.reshape(layout.chunk_shape(name)) for name, array in arrays.items()}
-
-    def step(period: int, row: tuple[int, ...], following: Named, out: Named) -> None:
-        first = size * int(np.ravel_multi_index(row, shape)) if row else 0
-        bellman = Bellman(economy, period, Policy(economy, period + 1, following))
-        flat = {name: array.reshape(size, -1, economy.knots) for name, array in out.items()}
-        update(bellman, range(first, first + size), flat, check=period == 0)
-
-    return BackwardInduction(layout, terminal, step, shape, frozenset(described))
-
-
-@np.errstate(all="ignore")
-def _change(economy: Economy, rows: range, old: Named, new: Named) -> Array:
-    """Each row's largest change in value. Knots move, so both are read on the grid."""
-    before, after = (arrays[VALUE][rows.start : rows.stop] for arrays in (old, new))
-    if economy.endogenous:
-        lead = economy.graph.lead
-        before, after = (
-            Policy(economy, 0, arrays).on_rows(rows, economy.nodes[lead][1:])
-            for arrays in (old, new)
-        )
-    change = np.where(before == after, 0.0, np.abs(after - before) / (1 + np.abs(after)))
-    opened_or_closed = np.isneginf(before) != np.isneginf(after)
-    return np.asarray(np.where(opened_or_closed, 1.0, change).reshape(len(rows), -1).max(axis=1))
-
-
-def _stationary(economy: Economy, solver: Iteration) -> FixedPoints:
-    labels, described, update = _labels(economy), _descriptions(economy), _Updater(economy)
-    sizes = {name: len(values) for name, values in labels.items()}
-
-    def step(rows: range, old: Named, new: Named, changes: Array) -> None:
-        out = {name: array[rows.start : rows.stop] for name, array in new.items()}
-        update(Bellman(economy, 0, Policy(economy, 0, old)), rows, out)
-        changes[rows.start : rows.stop] = _change(economy, rows, old, new)
-
-    def build(earlier: Arrays) -> FixedPoint:
-        return FixedPoint(
-            update.last_period(0),
-            step,
-            frozenset(described),
-            solver.tolerance,
-            finish=lambda arrays: {n: a.reshape(tuple(sizes.values())) for n, a in arrays.items()},
-            advice="Check that the discount is below 1, or raise solver.max_iterations.",
+def _require_memory(needed: int, what: str) -> None:
+    if needed > machine_bytes():
+        raise InputError(
+            f"the model is too large for this machine: {what} take {needed / 1e9:,.1f} GB, and it "
+            f"has {machine_bytes() / 1e9:.1f} GB of memory. Use coarser grids or fewer states."
         )
 
-    variables = {name: Variable(tuple(labels), "float64", text) for name, text in described.items()}
-    coordinates = {name: Coordinate((name,), values) for name, values in labels.items()}
-    units = {STATIONARY: Unit(variables, build)}
-    return FixedPoints(sizes, units, coordinates, solver.max_iterations)
+
+@dataclass(frozen=True)
+class _Backward:
+    """Each node holds one copy of the period that is being solved, and of the next."""
+
+    layout: Layout
+    economy: Economy
+    rows: Rows
+
+    def solve(self, sink: Sink, team: Team, progress: Progress) -> None:
+        economy, layout, rows = self.economy, self.layout, self.rows
+        with team.together():
+            if not sink.shared:
+                _require_memory(layout.total_bytes(), "its policies")
+            step = (EndogenousGrids if economy.endogenous else Search)(economy, rows)
+        finished, names = set(team.by_leader(sink.finished)), list(_descriptions(economy))
+        writers, arrays = itertools.cycle(range(team.size)), dict[str, Array]()
+        periods = itertools.groupby(layout.units, lambda unit: layout.units[unit][0][1])
+        for done, (period, units) in enumerate(periods, 1):
+            if missing := [unit for unit in units if unit not in finished]:
+                if done > 1 and not arrays:
+                    arrays = {name: sink.chunk(name, period + 1) for name in names}
+                arrays = step(
+                    period, Policy(economy, rows, period + 1, arrays) if done > 1 else None, team
+                )
+                mine = [unit for unit in missing if next(writers) == team.rank or not sink.shared]
+                with team.together():
+                    team.map(functools.partial(self._write, sink, arrays), mine)
+            else:
+                arrays = {}
+            progress(done, layout.sizes["period"])
+
+    def _write(self, sink: Sink, arrays: dict[str, Array], unit: str) -> None:
+        chunks = {}
+        for name, period in self.layout.units[unit]:
+            rows = self.rows.at(period) if self.rows.sparse else None
+            if name in arrays:
+                array = arrays[name]
+            else:
+                assert rows is not None
+                array = np.resize(self.economy.states_of(rows)[name], self.rows.most).astype(float)
+            if rows is not None:
+                array[len(rows) :] = np.nan
+            chunks[name, period] = array.reshape(self.layout.chunk_shape(name))
+        sink.write(unit, chunks)
 
 
 def problem(economy: Economy) -> Problem:
-    solver = economy.settings.solver
-    if isinstance(solver, Iteration):
-        return _stationary(economy, solver)
-    assert economy.model.periods
-    return _backward(economy, economy.model.periods)
+    graph, rows, described = economy.graph, rows_of(economy), _descriptions(economy)
+    each = "points of the leading state × options × outcomes of the shocks"
+    limit(economy.points * economy.options * economy.shock_outcomes, _MOST_IN_ROW, each)
+    size = 8 * rows.most * economy.knots * (1 if graph.seen else economy.options) * len(described)
+    _require_memory(2 * size, f"two periods of its {rows.most * economy.points:,} states")
+    labels, options = _labels(economy, rows), economy.settings.solver
+    if economy.model.periods:
+        labels = {"period": np.arange(economy.model.periods)} | labels
+    sizes = {name: len(values) for name, values in labels.items()}
+    coordinates = {name: Coordinate((name,), values) for name, values in labels.items()}
+    variables = {name: Variable(tuple(labels), "float64", text) for name, text in described.items()}
+    if isinstance(options, Iteration):
+        sizes["iteration"] = options.max_iterations
+        text = "largest change; NaN after the last iteration"
+        variables[CONVERGENCE] = Variable(("iteration",), "float64", text)
+        variables = {
+            f"{STATIONARY}_{name}": Variable(v.dims, v.dtype, v.description, (sizes[v.dims[0]],))
+            for name, v in variables.items()
+        }
+        chunks = {STATIONARY: tuple((name, 0) for name in variables)}
+        return Endless(Layout(sizes, variables, chunks, coordinates), economy, rows, options)
+    for name in graph.others if rows.sparse else ():
+        text = "the state in each row that can be reached; NaN after the last"
+        variables[name] = Variable(("period", _REACHED), "float64", text)
+    units = {}
+    for period in reversed(range(sizes["period"])):
+        if size < _LARGE_PERIOD:
+            units[f"period-{period}"] = tuple((name, period) for name in variables)
+        else:
+            units |= {f"period-{period}-{name}": ((name, period),) for name in variables}
+    return _Backward(Layout(sizes, variables, units, coordinates), economy, rows)
 
 
 class Solution:
     """The policy of each period, from stored arrays."""
 
     def __init__(self, economy: Economy, arrays: Arrays) -> None:
-        self.economy, self._arrays = economy, arrays
+        self.economy, self._arrays, self._rows = economy, arrays, rows_of(economy)
         self._policy = functools.cache(self._read)
 
     def _read(self, period: int) -> Policy:
-        economy, arrays = self.economy, self._arrays
-        names = _descriptions(economy)
+        economy, arrays, names = self.economy, self._arrays, _descriptions(self.economy)
         if economy.model.periods:
-            return Policy(economy, period, {name: arrays.chunk(name, period) for name in names})
-        return Policy(economy, 0, {name: stored(arrays, STATIONARY, name) for name in names})
+            return Policy(economy, self._rows, period, {n: arrays.chunk(n, period) for n in names})
+        return Policy(economy, self._rows, 0, {n: stored(arrays, STATIONARY, n) for n in names})
 
     def policy(self, period: int) -> Policy:
         return self._policy(period if self.economy.model.periods else 0)
@@ -169,3 +159,14 @@ class Solution:
     def bellman(self, period: int) -> Bellman:
         is_last = period + 1 == self.economy.model.periods
         return Bellman(self.economy, period, None if is_last else self.policy(period + 1))
+
+    def menu(self, period: int, states: Values, *, valued: bool = True) -> Menu:
+        """`states` include the seen shocks. With those, choices are found here and not stored."""
+        economy = self.economy
+        if not economy.graph.seen:
+            return self.policy(period).menu(states, valued=valued)
+        shape = economy.options, *shape_of(states)
+        point = {**states, **economy.every_option(len(shape) - 1)}
+        found = best_choices(self.bellman(period), point, economy.settings.solver.scan)
+        found = {name: np.array(np.broadcast_to(values, shape)) for name, values in found.items()}
+        return Menu(found.pop(VALUE), found)

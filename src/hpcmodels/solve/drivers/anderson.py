@@ -35,7 +35,7 @@ class Mixer:
 
     def mix(self, iterate: Array, result: Array) -> Array:
         state, latest = self.state, np.stack([result, result - iterate])
-        count, previous = int(state["mixed"]), state.get("latest", latest)
+        count, previous = int(state.get("mixed", 0)), state.get("latest", latest)
         state["mixed"], state["latest"] = np.array(count + 1), latest
         if count == 0:
             state["steps"] = np.zeros((2, _MEMORY, len(iterate)))

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from hpcmodels.errors import HpcmodelsError, InputError, note
 from hpcmodels.io import files
 from hpcmodels.io.stores.layout import Arrays
@@ -114,6 +116,18 @@ class Runner:
     def policies(self) -> Store:
         self.ensure("solve")
         return self.plan.policies()
+
+    def policy_at(self, points: pd.DataFrame) -> pd.DataFrame:
+        with self.team.together():
+            if not (read := self.plan.model.policy):
+                raise InputError(
+                    f"policy is for models of your own. For {self.plan.model.name}, `solve` gives "
+                    "the policies on their grids."
+                )
+        arrays = self._usable(self.policies, "solve")
+        with self.team.together():
+            found: pd.DataFrame = read(self.plan.settings("solve"), arrays, points)
+        return found
 
     def _is_fresh(self, stage: str) -> bool:
         return self.team.by_leader(lambda: self.plan.is_fresh(stage))
