@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 
 import llvmlite
 import numba
+from numba import cloudpickle
 from numba.core import bytecode, caching, compiler, serialize
 
 from hpcmodels.digests import cache
@@ -31,7 +32,7 @@ bytecode.FunctionIdentity._unique_ids = itertools.count(secrets.randbits(48))
 def _spelled(kind: Any) -> Any:
     """An argument's type, with the fields of named tuples, which numba's names leave out."""
     if isinstance(kind, numba.types.BaseTuple):
-        return getattr(kind, "instance_class", None), tuple(map(_spelled, kind))
+        return getattr(kind, "instance_class", None), tuple(map(_spelled, kind.types))
     return kind.dispatcher if isinstance(kind, numba.types.Dispatcher) else str(kind)
 
 
@@ -62,7 +63,10 @@ class _Entries(caching.NullCache):
         self._names[sig] = f"kernels/{function.__module__}.{function.__name__}-{digest}"
         if not (entry := cache.fetch(self._names[sig])):
             return None
-        parts = serialize.cloudpickle.loads(entry)
+        try:
+            parts = cloudpickle.loads(entry)
+        except (ImportError, AttributeError):  # it came from a module that this process lacks
+            return None
         result = compiler.CompileResult._rebuild(target_context, *parts)
         # A class that was defined in a function or a notebook comes back as another class.
         return result if tuple(result.signature.args) == arguments else None

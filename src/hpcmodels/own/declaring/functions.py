@@ -94,7 +94,8 @@ def with_compiled_helpers(
             used[name] = jit(with_compiled_helpers(value, jit, (*callers, function)))
         elif isinstance(value, list) and all(isinstance(item, int | float) for item in value):
             used[name] = np.array(value)
-    namespace = function.__globals__ | used
+    # Kept code names its module, and a model file's changes with every edit.
+    namespace = function.__globals__ | used | {"__name__": __name__}
     return types.FunctionType(
         function.__code__, namespace, None, function.__defaults__, function.__closure__
     )

@@ -4,6 +4,7 @@ A quantity is given (the period, a parameter, state, choice or shock) or has a `
 no argument can name, such as the utility, have keys with a space in them.
 """
 
+import functools
 import graphlib
 import inspect
 import operator
@@ -260,6 +261,11 @@ class Graph:
         except graphlib.CycleError as error:
             circle = ", ".join(error.args[1][1:])
             raise InputError(f"the starts of {circle} depend on one another.") from None
+
+    @functools.cached_property
+    def after_saving(self) -> set[str]:
+        """The rules that depend on saving."""
+        return {key for key in self.rules if "saving" in self.reads(key, {"saving"})}
 
     def ahead(self) -> set[str]:
         """All that the future depends on, apart from the solution."""

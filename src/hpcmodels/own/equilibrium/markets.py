@@ -64,7 +64,8 @@ class Markets:
             label = self._label + "".join(
                 f", {name} = {value:.9g}" for name, value in zip(self.names, values, strict=True)
             )
-            plans = make_plans(settings, engine, f"solve{label}")
+            near = self._latest[1].plans if self._latest else None
+            plans = make_plans(settings, engine, f"solve{label}", near=near)
             census = take_census(plans, engine, f"simulate{label}")
             self._latest = tuple(point), census
         return self._latest[1]

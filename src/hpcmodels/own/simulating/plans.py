@@ -53,7 +53,11 @@ def _require_same_values(first: Economy, other: Economy) -> None:
 
 
 def make_plans(
-    settings: Settings, engine: Engine, label: str = "solve", stored: Arrays | None = None
+    settings: Settings,
+    engine: Engine,
+    label: str = "solve",
+    stored: Arrays | None = None,
+    near: Plans | None = None,
 ) -> Plans:
     """Solve for period 0, unless that is `stored`, and again for each surprise."""
     graph, solutions = settings.GRAPH, {}
@@ -70,7 +74,7 @@ def make_plans(
             solutions[0] = Solution(economy, stored)
             continue
         with engine.team.together():
-            problem = solver.problem(economy)
+            problem = solver.problem(economy, near and near.solutions[period])
         arrays = engine.solve(problem, f"{label}, from period {period}" if period else label)
         solutions[period] = Solution(economy, arrays)
     return Plans(solutions, actual)

@@ -94,16 +94,12 @@ class Bellman:
             scope.update(economy.at_positions(name, point[index_of(name)], "next_"))
         chains = [name for name in graph.chains if f"next_{name}" not in scope]
         drawn, chances = economy.lotteries.ahead(scope, dimensions, chains)
-        given = (
-            {**scope, **drawn}
-            if self.following and self.following.averaged_over
-            else {**point, **drawn}
-        )
         scope.update(drawn)
         step = economy.small_step(point["saving"]) if sloped else 0.0
 
         def richer(step: Any) -> Any:
-            return economy.scope(period, given, {"saving": point["saving"] + step})
+            same = {key: value for key, value in scope.items() if key not in graph.after_saving}
+            return economy.scope(period, same, {"saving": point["saving"] + step})
 
         def known(chances: Any, value: Any, more: Any) -> Branch:
             """The user's own functions have sharper bends than a state's law has."""

@@ -1,7 +1,7 @@
 """A model without an end: the fixed point of one period's step.
 
-On a grid of moderate size, a search is followed by Newton's step, which is policy iteration.
-Otherwise the iterates are mixed by Anderson's method. With a discount β, the error in the value is
+On a grid of moderate size, each is followed by Newton's step, which is policy iteration. Otherwise
+the iterates are mixed by Anderson's method. With a discount β, the error in the value is
 at most β / (1 - β) times the last change, and it is that bound which must meet the tolerance.
 """
 
@@ -18,11 +18,10 @@ from hpcmodels.errors import HpcmodelsError, note
 from hpcmodels.io.checkpoint import load_checkpoint, save_checkpoint
 from hpcmodels.io.stores.layout import Layout, Sink
 from hpcmodels.io.stores.store import Store
-from hpcmodels.own.compiling.sums import best_of
 from hpcmodels.own.declaring.graph import DISCOUNT
 from hpcmodels.own.declaring.settings import Iteration
 from hpcmodels.own.economy import Economy
-from hpcmodels.own.solving import moves
+from hpcmodels.own.solving import newton
 from hpcmodels.own.solving.endogenous import EndogenousGrids
 from hpcmodels.own.solving.policy import VALUE, Policy
 from hpcmodels.own.solving.rows import Rows
@@ -32,8 +31,10 @@ from hpcmodels.parallel.team import Progress, Team
 from hpcmodels.solve.drivers.anderson import Mixer
 from hpcmodels.solve.drivers.fixed_point import CHECKPOINT_SECONDS, CONVERGENCE
 
+Newton = newton.OnValues | newton.OnWorth | None
+
 STATIONARY = "stationary"
-_PLAIN_FIRST = 8  # steps before any mixing, while the iterates are far from linear
+_PLAIN_FIRST = 25  # steps before any mixing, while the iterates are far from linear
 _PATIENCE = 25  # steps without a lower change, after which rounding or a cycle is to blame
 _MOST_DISCOUNT = 0.9999  # stands in for one that is no contraction everywhere
 
@@ -55,64 +56,20 @@ def _discount(economy: Economy) -> float:
     return _MOST_DISCOUNT
 
 
-class _Newton:
-    """The values of following the last search's choices for ever."""
-
-    def __init__(self, economy: Economy) -> None:
-        self._economy, self._points = economy, moves.every_point(economy)
-
-    @staticmethod
-    def applies(economy: Economy) -> bool:
-        small = economy.rows * economy.points <= moves.MOST_FACTORED
-        plain = not (economy.endogenous or economy.graph.seen or economy.risk)
-        return plain and small and moves.count_of_moves(economy) <= moves.MOST_MOVES
-
-    def __call__(self, old: Array, arrays: Named) -> Array:
-        from scipy import sparse
-        from scipy.sparse.linalg import splu
-
-        economy = self._economy
-
-        def by_point(array: Array) -> Array:
-            return array.transpose(1, 2, 0).reshape(economy.options, -1)
-
-        values, count = by_point(arrays[VALUE]), economy.points * economy.rows
-        best, chances = best_of(values, economy.taste_shock)
-        options, points = np.nonzero(values > -np.inf)
-        given = {name: column[points] for name, column in self._points.items()}
-        given |= {name: by_point(arrays[name])[options, points] for name in economy.graph.amounts}
-        origins, odds, given = moves.courses(
-            economy, given | economy.choices_of(options), len(points)
-        )
-        scope = economy.scope(0, given)
-        survival = economy.survival(scope)
-        odds = odds * scope[DISCOUNT] * (1.0 if survival is None else survival)
-        ends, weights = moves.split(economy, economy.next_states(scope), odds, best > -np.inf)
-        ends, weights, origins = ends.ravel(), weights.ravel(), np.tile(origins, len(ends))
-        own, entries = np.arange(count), -weights * chances[options, points][origins]
-        indices = np.r_[points[origins], own], np.r_[ends, own]
-        matrix = sparse.csc_array((np.r_[entries, np.ones(count)], indices), (count, count))
-        gain = best - best_of(by_point(old), economy.taste_shock)[0]
-        try:
-            more = splu(matrix, "NATURAL").solve(np.where(np.isfinite(gain), gain, 0.0))
-        except RuntimeError:  # nothing is discounted
-            return arrays[VALUE]
-        values = values.copy()
-        values[options, points] += np.bincount(origins, weights * more[ends], len(points))
-        return values.reshape(economy.options, economy.points, -1).transpose(2, 0, 1).copy()
-
-
 class _Course:
     """Rank 0's record of the iteration, from which it takes each decision. It is all in `state`."""
 
-    def __init__(self, economy: Economy, options: Iteration, checkpoint: Path | None) -> None:
+    def __init__(
+        self, economy: Economy, options: Iteration, step: Newton, checkpoint: Path | None
+    ) -> None:
         self._options, self._checkpoint, self._saved_at = options, checkpoint, time.monotonic()
-        self._newton = _Newton(economy) if _Newton.applies(economy) else None
+        self._newton = step
         self._factor = max((discount := _discount(economy)) / (1 - discount), 1.0)
         self._endogenous, self._signed = (
             economy.endogenous,
             bool(economy.risk and economy.risk.sign),
         )
+        self.waits = not isinstance(step, newton.OnValues)
         saved = (checkpoint and load_checkpoint(checkpoint)) or {}
         self.iterate: Array | None = saved.pop("iterate", None)
         self.path: list[float] = saved.pop("path", np.empty(0)).tolist()
@@ -136,13 +93,14 @@ class _Course:
         return len(self.path) - 1 - int(np.argmin(self.path)) > _PATIENCE
 
     def improved(self, old: Array, new: Array, arrays: Named) -> Array:
-        if self._is_stuck() or (not self._newton and len(self.path) < _PLAIN_FIRST):
+        if self._is_stuck() or (self.waits and len(self.path) < _PLAIN_FIRST):
             self._mixer.state = {}
         elif self._newton:
-            new = self._newton(old, arrays)
+            new = self._newton(old, new, arrays)
         else:
             new = self._mixed(old, new)
-        if self._checkpoint and time.monotonic() - self._saved_at > CHECKPOINT_SECONDS:
+        kept = isinstance(self._newton, newton.OnWorth)  # its factors cannot be saved
+        if self._checkpoint and not kept and time.monotonic() - self._saved_at > CHECKPOINT_SECONDS:
             state = self._mixer.state | {"iterate": new, "path": np.array(self.path)}
             save_checkpoint(self._checkpoint, state)
             self._saved_at = time.monotonic()
@@ -186,6 +144,7 @@ class Endless:
     economy: Economy
     rows: Rows
     options: Iteration
+    near: Policy | None = None  # a solution at other prices, to start from
 
     def solve(self, sink: Sink, team: Team, progress: Progress) -> None:
         if not team.by_leader(sink.finished):
@@ -222,8 +181,20 @@ class Endless:
             return search(0, Policy(economy, rows, 0, following), team)
 
         with team.together():
-            course = _Course(economy, self.options, checkpoint)
-        old = np.array(iterate_of((grids or search)(0, None, team)))
+            step: Newton = None
+            if team.leads and newton.applies(economy):
+                step = (
+                    newton.OnWorth(economy, rows, grids.worth)
+                    if grids
+                    else newton.OnValues(economy)
+                )
+            course = _Course(economy, self.options, step, checkpoint)
+        if self.near:
+            course.waits, shape = False, (economy.rows, -1, economy.knots)
+            first = {name: table.reshape(shape) for name, table in self.near.tables.items()}
+        else:
+            first = (grids or search)(0, None, team)
+        old = np.array(iterate_of(first))
         if course.iterate is not None:
             old[...] = course.iterate
         while True:

@@ -106,7 +106,8 @@ class _Backward:
         sink.write(unit, chunks)
 
 
-def problem(economy: Economy) -> Problem:
+def problem(economy: Economy, near: "Solution | None" = None) -> Problem:
+    """Without an end, the iteration starts from `near`, if that has the same grids."""
     graph, rows, described = economy.graph, rows_of(economy), _descriptions(economy)
     each = "points of the leading state × options × outcomes of the shocks"
     limit(economy.points * economy.options * economy.shock_outcomes, _MOST_IN_ROW, each)
@@ -127,7 +128,8 @@ def problem(economy: Economy) -> Problem:
             for name, v in variables.items()
         }
         chunks = {STATIONARY: tuple((name, 0) for name in variables)}
-        return Endless(Layout(sizes, variables, chunks, coordinates), economy, rows, options)
+        start = near.policy(0) if near and near.economy.shape == economy.shape else None
+        return Endless(Layout(sizes, variables, chunks, coordinates), economy, rows, options, start)
     for name in graph.others if rows.sparse else ():
         text = "the state in each row that can be reached; NaN after the last"
         variables[name] = Variable(("period", _REACHED), "float64", text)

@@ -64,6 +64,9 @@ class Worth:
     def plan(self, period: int) -> Plan:
         return self._plan(period if self._plan_moves else 0)
 
+    def lines(self, period: int) -> int:
+        return len(self.plan(period).groups.places) * math.prod(self._sizes)
+
     def _make_plan(self, period: int) -> Plan:
         economy, rows = self._economy, self._rows.at(period)
         places = self._rows.open_places(period, rows)
