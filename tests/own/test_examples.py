@@ -1,4 +1,4 @@
-"""The two examples, against a peer's table, brute force, and the parameters behind their data."""
+"""Two examples, against a peer's table, brute force, and the parameters behind their data."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ from scipy.stats import norm
 
 from hpcmodels import api
 from hpcmodels.own.compiling import kernels
-from hpcmodels.own.solving import expectation, inversion
+from hpcmodels.own.solving import inversion
 from support import ROOT, contents, hpcmodels, sets
 
 EXAMPLES = ROOT / "examples"
@@ -26,7 +26,9 @@ def along(policies, name, cash, **labels):
     return np.interp(cash, curve["cash"], curve[name])
 
 
-@pytest.mark.parametrize("example", ["life_cycle", "retirement"])
+@pytest.mark.parametrize(
+    "example", ["life_cycle", "retirement", "bus_engines", "occupations", "portfolio", "aiyagari"]
+)
 def test_an_example_is_under_100_lines(example):
     assert len((EXAMPLES / f"{example}.py").read_text().splitlines()) < 100
 
@@ -42,7 +44,7 @@ def test_life_cycle_consumption_and_wealth_match_hark(tmp_path):
     gaps = rows["mean_saving"] - [0.5153, 0.5965, 1.8725, 1.0777]  # of a million households
     assert (gaps.abs() < 4 * rows["sd_saving"] / 100_000**0.5).all()
     # One rank's warm-up has compiled what the others will need.
-    for kernel in (expectation.expect, inversion.invert, kernels.locate, kernels.draw_positions):
+    for kernel in (inversion.find_candidates, kernels.locate, kernels.draw_positions):
         assert len(kernel.signatures) == 1
 
 

@@ -32,7 +32,8 @@ bytecode.FunctionIdentity._unique_ids = itertools.count(secrets.randbits(48))
 def _spelled(kind: Any) -> Any:
     """An argument's type, with the fields of named tuples, which numba's names leave out."""
     if isinstance(kind, numba.types.BaseTuple):
-        return getattr(kind, "instance_class", None), tuple(map(_spelled, kind.types))
+        parts = getattr(kind, "types", ())
+        return getattr(kind, "instance_class", None), tuple(map(_spelled, parts))
     return kind.dispatcher if isinstance(kind, numba.types.Dispatcher) else str(kind)
 
 

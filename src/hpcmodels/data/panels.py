@@ -38,9 +38,10 @@ def panel_table(run: str | os.PathLike[str], columns: Sequence[str]) -> pd.DataF
     from hpcmodels.io.stores.dataset import to_xarray
 
     with to_xarray(_store(run)) as stored:
-        for name in (name for name in columns if name not in (*stored, *stored.dims)):
-            raise InputError(f'the panel has no "{name}". {suggestion(name, stored)}')
-        names = [name for name in columns or stored if name not in stored.dims] or list(stored)
+        held = [str(name) for name in stored]
+        for name in (name for name in columns if name not in (*held, *stored.dims)):
+            raise InputError(f'the panel has no "{name}". {suggestion(name, held)}')
+        names = [name for name in columns or held if name not in stored.dims] or held
         if (size := stored[names].nbytes) > MOST_BYTES:
             raise InputError(
                 f"the panel takes {format_bytes(size)}; the limit for one table is "

@@ -92,7 +92,8 @@ def _apply(operation: ast.AST, left: Array, right: Array) -> Array:
 
 def _settled(parts: Iterable[Array], decisive: bool) -> Array:
     """`or` if a true part is `decisive`, and `and` if a false one is."""
-    found, unknown = np.False_, np.False_
+    found: Array = np.array(False)
+    unknown = found
     for part in parts:
         missing = np.isnan(part)
         found, unknown = found | (((part != 0) == decisive) & ~missing), unknown | missing

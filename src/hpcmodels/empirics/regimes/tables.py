@@ -117,7 +117,7 @@ def series_from(
     if column is not None or choices:
         table = read_table(sources[0], [column or VALUE, COUNTRY, TIME, *choices], reading=reading)
     else:
-        wanted = [("productivity", *VALUE), COUNTRY, TIME, "code"]
+        wanted: list[str | tuple[str, ...]] = [("productivity", *VALUE), COUNTRY, TIME, "code"]
         table = next(read_tables(sources[0], wanted, reading))
         raw = not table.has("productivity") and (is_ameco(table) or table.has(("gdp", "OVGD")))
         if len(sources) > 1 or raw:

@@ -77,7 +77,8 @@ class Effects:
 
     def _sums(self, within: Array) -> Array:
         weighted = self._weights * within
-        return np.concatenate([np.bincount(c, weighted) for c in self._others]) * self._scales
+        sums = np.concatenate([np.bincount(c, weighted) for c in self._others])
+        return np.asarray(sums * self._scales)
 
     def residual(self, values: Array) -> Array:
         """What the effects leave of a variable."""

@@ -33,11 +33,11 @@ class Scale(NamedTuple):
             exact = (values.astype(np.float32) != values).any()
         return cls(np.sqrt(weights @ centred**2), 0.0 if exact else np.sqrt(weights @ values**2))
 
-    def negligible(self, others: float = 0.0) -> float:
+    def negligible(self, others: float | Array = 0.0) -> float:
         """The longest remainder that rounding explains. `others` is the size of what was fitted."""
         if self.spread <= 2 * _LEAST * self.size:  # a constant, but for its last digit
             return np.inf
-        rounding = _ROUNDING * (self.size + others)
+        rounding = _ROUNDING * (self.size + float(others))
         return float(np.clip(rounding, _LEAST * self.spread, _MOST * self.spread))
 
 
@@ -45,7 +45,8 @@ def triangle(matrix: Array) -> Array:
     """R of its QR decomposition: a few rows with the same cross products."""
     result = np.zeros((matrix.shape[1],) * 2)
     for first in range(0, len(matrix), BLOCK_ROWS):
-        result = np.linalg.qr(np.vstack([result, matrix[first : first + BLOCK_ROWS]]), "r")
+        stacked = np.vstack([result, matrix[first : first + BLOCK_ROWS]])
+        result = np.asarray(np.linalg.qr(stacked, "r"))
     return result
 
 

@@ -124,7 +124,7 @@ def variations(
     base: Design, specifications: Sequence[str | Mapping[str, Any]]
 ) -> dict[str, Design]:
     """Each column of a table, by its name. A specification replaces some parts of the `base`."""
-    designs = {}
+    designs: dict[str, Design] = {}
     for number, given in enumerate(specifications or [{}], 1):
         changes = _changes(given) if isinstance(given, str) else dict(given)
         name = str(changes.pop("name", None) or f"model {number}")

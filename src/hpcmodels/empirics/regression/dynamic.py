@@ -123,7 +123,7 @@ def _clusters(terms: Terms, sample: Sample, names: Sequence[str]) -> Array:
     if len(names) > 1:
         raise InputError("GMM's errors can be clustered in only one way.")
     if not names:
-        return units
+        return np.asarray(units)
     codes = sample.categories(names[0]).codes
     rows = np.flatnonzero(sample.keep)
     rows = rows[np.argsort(-terms.waves.wave[rows])]

@@ -51,4 +51,5 @@ class _Backend(BackendEntrypoint):
 
 
 def to_xarray(store: Store) -> xarray.Dataset:
-    return xarray.open_dataset(copy.copy(store), engine=_Backend)  # the copy's path is absolute
+    source: Any = copy.copy(store)  # the copy's path is absolute
+    return xarray.open_dataset(source, engine=_Backend)

@@ -141,7 +141,7 @@ def _require_one(
 ) -> None:
     """Refuse, with a list, if labels tell apart rows of the same unit and time."""
     series = _joined(
-        np.zeros(len(table), np.int64), table.distinct(unit)[0] if unit else np.int8(0)
+        np.zeros(len(table), np.int64), table.distinct(unit)[0] if unit else np.zeros(1, np.int8)
     )
     rows, telling = series, []
     for name in time:

@@ -18,7 +18,7 @@ _BLOCK_ROWS = 1 << 16
 
 class _Layout(NamedTuple):
     order: str  # of bytes, for struct
-    count: tuple[int, str]  # where the number of variables is, and its type
+    variables: tuple[int, str]  # where the number of variables is, and its type
     rows: int
     double: bytes  # that type's code
     ends: list[int]  # of the types, names, sort order, formats, value labels' names and labels
@@ -68,7 +68,7 @@ def write_with_columns(content: bytes, columns: Mapping[str, Array], file: Binar
     layout = _tagged(content) if content.startswith(b"<stata_dta>") else _untagged(content)
     for name in (name for name in columns if len(name) > 32):
         raise ValueError(f'the name "{name}" is longer than the 32 letters that Stata allows.')
-    (start, end), (place, kind) = layout.data, layout.count
+    (start, end), (place, kind) = layout.data, layout.variables
     entries = [(layout.double, name.encode(), b"", b"%10.0g", b"", b"") for name in columns]
     added = {
         at: b"".join(entry[part].ljust(width, b"\0") for entry in entries)

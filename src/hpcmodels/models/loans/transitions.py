@@ -31,7 +31,8 @@ def wage_covariances(ages: int, p: Parameters) -> Array:
     loadings = np.diag([p.sd_initial, *[p.sd_persistent] * (ages - 1)])  # by age, then by shock
     for age in range(1, ages):
         loadings[age] = next_productivity(loadings[age - 1], loadings[age], p.persistence)
-    return np.einsum("as,bs->ab", loadings, loadings) + p.sd_transitory**2 * np.eye(ages)
+    persistent = np.einsum("as,bs->ab", loadings, loadings)
+    return np.asarray(persistent + p.sd_transitory**2 * np.eye(ages))
 
 
 class Returns(NamedTuple):

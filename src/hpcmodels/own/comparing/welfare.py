@@ -144,7 +144,7 @@ def _gains(plans: Plans, engine: Engine, name: str, logs: Array) -> Array:
             total = total + now * ratio / (1 - ratio)
         return total
 
-    return means(plans, engine, lambda people: sums(people).tolist())[0]
+    return np.asarray(means(plans, engine, lambda people: sums(people).tolist())[0])
 
 
 def equivalents(plans: Plans, engine: Engine, name: str, gains: Array) -> tuple[Array, Array]:

@@ -78,7 +78,7 @@ def _plan(shapes: tuple[tuple[int, ...], ...]) -> tuple[tuple[int, ...], Array, 
     for own in shapes:
         own = (1,) * (len(shape) - len(own)) + own
         rows.append(tuple(math.prod(own[k + 1 :]) * (own[k] > 1) for k in range(len(own))))
-    plan = np.ascontiguousarray(np.array(rows)[:, axes])
+    plan: Array = np.ascontiguousarray(np.array(rows)[:, axes])
     return shape, plan, tuple(ALONG if step else ACROSS for step in plan[1:, -1])
 
 

@@ -24,7 +24,7 @@ def warm_up() -> None:
     kernels.linear(table, whole, x, x)
     kernels.quadratic(table, table, whole, x, x)
     kernels.cubic(table, table, table, whole, x, 0.0, x)
-    kernels.read_curves(*[table] * 5, 0, 0.0, wholes, rows, x, rows, rows)
+    kernels.read_curves(table, table, table, table, table, 0, 0.0, wholes, rows, x, rows, rows)
     kernels.soft_max(rows, 0.0, x, rows, x)
     kernels.weighted_sum(rows, rows, x)
     kernels.along_chain(rows, rows[..., None], rows[..., None])

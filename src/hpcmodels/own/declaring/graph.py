@@ -155,10 +155,11 @@ class Graph:
 
     def key_of(self, term: Any, reader: str) -> str:
         """The quantity that a statistic's term stands for."""
+        name = term.__name__ if inspect.isfunction(term) else ""
         if isinstance(term, str):
             key = term
-        elif inspect.isfunction(term) and self._namespace.get(term.__name__) is term:
-            key = term.__name__ if term.__name__ not in self.given else ""
+        elif name and self._namespace.get(name) is term:
+            key = "" if name in self.given else name
         else:
             key = ""
         if not key:

@@ -1,7 +1,7 @@
 """The job-file sections of a user's model, built from its declaration."""
 
 import math
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 import pydantic
@@ -166,6 +166,6 @@ def settings_of(graph: Graph) -> type[Settings]:
     }
     fields: dict[str, Any] = {name: (kind, kind()) for name, kind in sections.items()}
     base = PricedSettings if model.prices else Settings
-    settings: type[Settings] = pydantic.create_model("Settings", __base__=base, **fields)
+    settings = cast(type[Settings], pydantic.create_model("Settings", __base__=base, **fields))
     settings.GRAPH = graph
     return settings

@@ -8,7 +8,7 @@ of values, or the lag or lead of one. For any other quantity, give its values: {
 import dataclasses
 from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from hpcmodels.errors import InputError
 from hpcmodels.own.declaring.declaration import Term, require_values
@@ -80,4 +80,5 @@ def regression(
     regressors = list(on) if isinstance(on, list | tuple) else [on]
     if not 0 < len(regressors) <= 100:
         raise InputError("a regression must have from 1 to 100 regressors.")
-    return _statistic("regression", [y, *regressors], among, by)
+    terms: list[Any] = [y, *regressors]
+    return _statistic("regression", terms, among, by)

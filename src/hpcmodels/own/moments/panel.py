@@ -36,7 +36,7 @@ def _periods(table: Table, columns: Columns, horizon: int | None) -> Array:
     if horizon is None:
         beyond = times - times.min() >= _MOST_SPAN
         table.refuse(beyond, columns.period, f"is over {_MOST_SPAN:,} periods after the first")
-        return (times - times.min()).astype(np.int64)
+        return np.asarray(times - times.min(), np.int64)
     first, last = columns.first_period, columns.first_period + horizon - 1
     table.refuse(
         (times < first) | (times > last),

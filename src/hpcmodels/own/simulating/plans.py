@@ -74,7 +74,7 @@ def make_plans(
             solutions[0] = Solution(economy, stored)
             continue
         with engine.team.together():
-            problem = solver.problem(economy, near and near.solutions[period])
+            problem = solver.problem(economy, near.solutions[period] if near else None)
         arrays = engine.solve(problem, f"{label}, from period {period}" if period else label)
         solutions[period] = Solution(economy, arrays)
     return Plans(solutions, actual)

@@ -23,7 +23,7 @@ def count_of_moves(economy: Economy) -> int:
     graph = economy.graph
     chains = math.prod(len(economy.nodes[name]) for name in graph.chains)
     outcomes = economy.shock_outcomes * chains * 2 ** len(graph.grids)
-    return economy.rows * economy.points * economy.options * outcomes
+    return int(economy.rows * economy.points * economy.options * outcomes)
 
 
 def every_point(economy: Economy) -> dict[str, Array]:

@@ -149,7 +149,11 @@ class Policy:
         values, spent = np.empty(shape), np.empty(shape if spends else (width, 0))
         extras = (graph.consumption, BEND) if spends else (VALUE, VALUE)
         kernels.read_curves(
-            *(tables[name] for name in (graph.lead, VALUE, SLOPE, *extras)),
+            tables[graph.lead],
+            tables[VALUE],
+            tables[SLOPE],
+            tables[extras[0]],
+            tables[extras[1]],
             economy.knots,
             kernels.BELOW_GRID if economy.endogenous else -math.inf,
             place.rows,

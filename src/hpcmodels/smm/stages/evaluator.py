@@ -141,7 +141,9 @@ class Evaluator:
     def follow(self, plan: Plan[Result], engine: Engine) -> Result | None:
         """Carry out a plan. Only rank 0 gets its result."""
         journal = engine.journal(JOURNAL)
-        log, asked, missing, result = _Log(journal), None, [], None
+        log, result = _Log(journal), None
+        asked: Sequence[Request] | None = None
+        missing: list[Request] = []
 
         def advance() -> str | None:
             """Go on until something is not in the log, and name it."""

@@ -125,7 +125,7 @@ class _Profile:
         end = self._crossing(fits)
         if end is None:
             end = limit if any(f.value == limit and f.z < _CRITICAL for f in fits) else math.nan
-        return fits[1:], float(np.clip(end, *self._limits))
+        return fits[1:], float(np.clip(end, self._limits[0], self._limits[1]))
 
 
 def _warnings(name: str, fits: list[_Fit], ends: Iterable[float], error: float) -> Iterable[str]:
@@ -150,7 +150,7 @@ def _plan(settings: EstimableSettings, inferred: Tables) -> Plan[Findings]:
     names = dict.fromkeys([*(options.parameters or default), *options.values])
     profiles = [_Profile(name, settings, inferred) for name in names]
     sides = yield from in_step([profile.side(sign) for profile in profiles for sign in (-1, 1)])
-    rows, intervals, warnings = [], [], []
+    rows, intervals, warnings = [], [], list[str]()
     for profile, (below, low), (above, high) in zip(profiles, sides[::2], sides[1::2], strict=True):
         name, space = profile.name, profile.space
         rows += [

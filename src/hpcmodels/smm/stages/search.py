@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -131,7 +132,8 @@ class Search:
 
     def _history(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """A row for each evaluation, where it was first used, and a row for each phase."""
-        path, phases = {}, []
+        path: dict[str, dict[str, Any]] = {}
+        phases = []
         for phase in self._phases:
             level, before = phase.objective, len(path)
             place = {"phase": phase.name, "level": level.level}

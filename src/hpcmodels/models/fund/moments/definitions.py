@@ -23,6 +23,12 @@ _FLAT = 1e-9  # a series with a smaller s.d. has no correlation with anything
 class Sample(dict[str, Array]):
     """A block of countries: all that `simulation.countries` has RECORDED, by country and period."""
 
+    cycles: dict[str, Array]
+    access: Array
+    spread: Array
+    output_cycle: Array
+    spending_ratio: Array
+
     def __init__(self, economy: "Economy", outcomes: Mapping[str, Array]) -> None:
         super().__init__(outcomes)
         self.economy, options = economy, economy.settings.simulation

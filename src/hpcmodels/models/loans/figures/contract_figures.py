@@ -48,7 +48,7 @@ def _payments(
     """In thousands of dollars, for someone with no wealth."""
     budget = make_budget(Policy(fiscal="smooth"), settings.parameters, 0, contract, year)
     means = holdings_of(0.0, debt / UNIT, budget)
-    return np.array([settle(y / UNIT, means, budget).payment for y in incomes]) * UNIT / 1000
+    return np.array([settle(y / UNIT, means, budget).payment * UNIT / 1000 for y in incomes])
 
 
 def _in_the_article(name: str) -> Contract:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -62,7 +62,7 @@ def _cell(value: float, error: float, decimals: int) -> str:
     return f"{value:,.{decimals}f}" + ("" if math.isnan(error) else f" ({error:,.{decimals}f})")
 
 
-def _cells(row: Mapping[str, float], dollars: bool) -> dict[str, str]:
+def _cells(row: Mapping[str, Any], dollars: bool) -> dict[str, str]:
     """The article gives three decimals. Ours has as many as its standard error needs."""
     value, error, usual = row["estimate"], row["std_error"], 0 if dollars else 3
     size = error if 0 < error < math.inf else abs(value) / 10 or 1
@@ -99,7 +99,7 @@ def side_by_side(runs: Sequence[Run]) -> dict[str, pd.DataFrame]:
     names = [*dict.fromkeys(row["parameter"] for row in rows), "Targets", "Objective", "Converged"]
     shown = [
         {"Parameter": name if source == "Ours" else "", "Source": source}
-        | {column: texts.get((name, source), "") for column, texts in cells.items()}
+        | {column: texts.get((str(name), source), "") for column, texts in cells.items()}
         for name in names
         for source in ("Ours", "Article")
         if any((name, source) in texts for texts in cells.values())

@@ -40,7 +40,7 @@ SAMPLE = np.dtype([(name, np.float64) for name in _samples(WORKING_AGES[0])], al
 
 def year_rows(years: Array) -> Array:
     """Earlier years than the table's are in no moment, like its first."""
-    return np.clip(years - YEARS[0], 0, len(YEARS) - 1)
+    return np.asarray(np.clip(years - YEARS[0], 0, len(YEARS) - 1))
 
 
 def as_table(weights: Array) -> Array:

@@ -231,7 +231,8 @@ def _balance(gain: float, pull: Pull, cell: int, year: Year) -> float:
     hours = start + t * (end - start)
     wanted = hours_at(max(gain + pull[0] + t * (pull[1] + t * pull[2]), 1e-30), year.distaste)
     share = min(max(1 + (pull[1] + 2 * t * pull[2]) / steepness, 0.0), 3.0)
-    return min(max(hours + share * (wanted - hours), start + 1e-9), end - 1e-9)
+    guess: float = hours + share * (wanted - hours)
+    return min(max(guess, start + 1e-9), end - 1e-9)
 
 
 @inline

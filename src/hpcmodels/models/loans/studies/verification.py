@@ -40,7 +40,7 @@ def _finer(settings: Settings, name: str) -> Settings:
     points = max(2 * getattr(settings.grid, name) - 1, 2)
     try:
         return settings.model_copy(
-            update={"grid": Grid(**(settings.grid.model_dump() | {name: points}))}
+            update={"grid": Grid.model_validate(settings.grid.model_dump() | {name: points})}
         )
     except pydantic.ValidationError:
         raise InputError(
@@ -84,7 +84,7 @@ def _warnings(moves: pd.DataFrame) -> list[str]:
 
 def verify(settings: Settings, policies: Arrays, engine: Engine) -> Findings:
     economy = Economy(settings)
-    finer = {name: _finer(settings, name) for name in settings.verify.finer}
+    finer = {str(name): _finer(settings, name) for name in settings.verify.finer}
     tables, warnings = {"accuracy": _against_plain(economy, policies, engine)}, []
     if finer:
         values = _on_finer_grids(economy, policies, finer, engine)

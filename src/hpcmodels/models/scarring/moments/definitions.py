@@ -81,6 +81,6 @@ def _moments(ratios: Mapping[str, Array]) -> dict[str, float]:
 
 def measure(settings: Settings, engine: Engine) -> Measured:
     sums = {name: _group_sums(settings, name, engine) for name in settings.study.educations}
-    ratios, by_batch = ({e: s[key] for e, s in sums.items()} for key in ("ratios", "batches"))
+    ratios, by_batch = ({str(e): s[key] for e, s in sums.items()} for key in ("ratios", "batches"))
     people = settings.simulation.people
     return Measured(_moments(ratios), people, lambda: batches.noise(by_batch, people, _moments))
