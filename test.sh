@@ -4,6 +4,9 @@ set -euo pipefail
 cd "$(dirname "$0")"
 source scripts/environment.sh mpich,test
 
+# The tests start Python hundreds of times, so it should keep its bytecode.
+unset PYTHONDONTWRITEBYTECODE
+
 ruff check .
 ruff format --check .
 mypy

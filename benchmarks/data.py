@@ -57,8 +57,8 @@ def four_countries(second):
             return command("regimes", *files, "--threads", threads, "--out", out, ranks=ranks)
 
     cpu, alone, peak = run()
-    measured = f"{cpu / second:.1f} core-seconds, {peak / 1e6:,.0f} MB"
-    row(f"{what}, from raw files to figure", measured, "at most 30 core-seconds")
+    measured = f"{cpu / second:.1f} s, {peak / 1e6:,.0f} MB"
+    row(f"{what}, from raw files to figure", measured, "at most 30 s")
     for name, shape in (("2 threads", {"threads": 2}), ("2 ranks", {"ranks": 2})):
         gain = alone / run(**shape)[1]
         row(f"The same command on {name}, start-up included", f"{gain:.2f} times as fast")

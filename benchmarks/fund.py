@@ -14,6 +14,7 @@ from measure import (
     cpu_time,
     peak,
     projection,
+    rounded,
     row,
     run_parts,
     team_gains,
@@ -35,7 +36,6 @@ from hpcmodels.solve.drivers.fixed_point import FixedPoint, convergence_path
 from hpcmodels.workflow.jobs.job import load_job
 
 ARELLANO = Path(__file__).parents[1] / "jobs" / "arellano_2008.toml"
-LECTURE = 137  # CPU seconds for QuantEcon's lecture code, on the same kind of machine
 
 
 class Solve:
@@ -76,12 +76,8 @@ def arellano(second: float) -> None:
     fast = Solve(settings)
     row(
         "Arellano (2008) on 251 × 51 points",
-        f"{fast.seconds / second:.2f} core-s for {fast.iterations} iterations",
-        "0.5 core-s",
-    )
-    row(
-        f"Against QuantEcon's lecture code ({LECTURE} s in an earlier run; a teaching program)",
-        f"{LECTURE * second / fast.seconds:,.0f} times as fast",
+        f"{fast.seconds / second:.2f} s for {fast.iterations} iterations",
+        "0.5 s",
     )
 
 
@@ -99,8 +95,9 @@ def _against_plain(settings: Settings, market: Solve, fund: Solve) -> None:
     slow_fund = seconds * len(economy.log_weights) / len(economy.log_weights[some])
     row(
         "An iteration against the plain twin's, scaled up from a sample of points",
-        f"{slow_market * market.iterations / market.seconds:,.0f} times as fast for defaultable "
-        f"debt, {slow_fund * fund.iterations / fund.seconds:,.0f} for the Fund",
+        f"{rounded(slow_market * market.iterations / market.seconds)} times as fast for "
+        f"defaultable "
+        f"debt, {rounded(slow_fund * fund.iterations / fund.seconds)} for the Fund",
     )
 
 
@@ -109,8 +106,8 @@ def economies(second: float) -> None:
     market = Solve(settings)
     fund = Solve(settings, "fund", market)
     for label, solve in (("Defaultable debt", market), ("The Fund, with its bond prices", fund)):
-        measured = f"{solve.seconds / second:.1f} core-s for {solve.iterations} iterations"
-        row(label, measured, "5 core-s")
+        measured = f"{solve.seconds / second:.1f} s for {solve.iterations} iterations"
+        row(label, measured, "5 s")
     _against_plain(settings, market, fund)
 
     few, many = settings.grid.debts, 10 * (settings.grid.debts - 1) + 1
@@ -135,8 +132,8 @@ def whole_run(second: float) -> None:
     seconds = total(stages, "cpu_seconds") / second
     row(
         "`run fund`: ten economies, all simulations, welfare and the report",
-        f"{seconds:.0f} core-s ({parts}), {peak(stages)}",
-        "120 core-s, 1 GB",
+        f"{seconds:.0f} s ({parts}), {peak(stages)}",
+        "25 s, 1 GB",
     )
 
 

@@ -5,6 +5,7 @@ import importlib.util
 import json
 import math
 import os
+import re
 import shutil
 import statistics
 import subprocess
@@ -22,7 +23,7 @@ def parser(description: str | None) -> argparse.ArgumentParser:
         "--yardstick",
         metavar="FILE",
         help="a Python file whose seconds() times one standard core-second; "
-        "without it, times are plain CPU seconds",
+        "times are divided by that, to compare with the targets",
     )
     return result
 
@@ -47,9 +48,41 @@ def cpu_time(work: Callable[[], Any]) -> tuple[float, Any]:
     return time.process_time() - start, result
 
 
+def in_turn(rounds: int, *works: Callable[[], Any]) -> list[float]:
+    """Median CPU seconds. Taking turns gives each the same share of the machine's moods."""
+    times = [[cpu_time(work)[0] for work in works] for _ in range(rounds)]
+    return list(map(statistics.median, zip(*times, strict=True)))
+
+
 def row(what: str, measured: str, target: str = "") -> None:
-    """Print one line of the performance page."""
-    print(f"| {what} | {measured} | {target} |", flush=True)
+    """Print one line of the performance page. The target follows it, and stays off the page."""
+    print(f"| {what} | {measured} |" + f"\n    target: {target}" * bool(target), flush=True)
+
+
+def rounded(x: float) -> str:
+    """Two digits, which is as far as a timing repeats."""
+    return f"{float(f'{x:.2g}'):,.10g}"
+
+
+def most_private_bytes(command: list[str]) -> int:
+    """The most anonymous memory that one of a command's processes is seen to hold."""
+    most = 0
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            most = max(most, _private_bytes(process.pid))
+            time.sleep(0.02)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, command)
+    return most
+
+
+def _private_bytes(pid: int | str) -> int:
+    try:
+        own = re.findall(r"RssAnon:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
+        children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+    except OSError:  # it has just ended
+        return 0
+    return max([0, *(1024 * int(size) for size in own), *map(_private_bytes, children)])
 
 
 def launcher(ranks: int) -> list[str]:
@@ -81,7 +114,7 @@ def team_gains(label: str, alone: dict[str, dict], *arguments: str) -> None:
     for name, shape in (("2 threads", {"threads": 2}), ("2 ranks", {"ranks": 2})):
         team = costs(*arguments, **shape)
         gain = total(alone, "seconds") / total(team, "seconds")
-        row(f"{label} on {name}", f"{gain:.2f} times as fast, {peak(team)} for each rank")
+        row(f"{label} on {name}", f"{gain:.1f} times as fast, {peak(team)} for each rank", "1.75")
 
 
 def compilation(model: str, target: str = "") -> None:
@@ -116,7 +149,8 @@ def projection(
         f"{label}: serial share, and bytes exchanged",
         f"{serial_share:.2%}; {bytes_per_step:,.0f} bytes {often}",
     )
-    row(f"{label} on 1,000 cores (a projection)", f"{gain:,.0f} times as fast, in {units:,} pieces")
+    projected = f"{rounded(gain)} times as fast, in {units:,} pieces"
+    row(f"{label} on 1,000 cores (a projection)", projected)
 
 
 def run_parts(description: str | None, *parts: Callable[[float], None]) -> None:

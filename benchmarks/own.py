@@ -1,171 +1,167 @@
-"""The life-cycle example against HARK, on one thread in one process; then threads, ranks and size.
+"""Users' models against specialist tools, on one thread in one process; then teams and size.
 
-HARK comes from `pip install econ-ark`. Without it, the comparison is left out.
+A comparison is left out if its tool is not installed. `peers.py` names the packages.
 """
 
 import functools
 import importlib.util
-import runpy
-import statistics
+import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
-from measure import costs, cpu_time, peak, row, run_parts, team_gains, total
+import pandas as pd
+import peers
+from measure import (
+    costs,
+    in_turn,
+    launcher,
+    most_private_bytes,
+    peak,
+    rounded,
+    row,
+    run_parts,
+    team_gains,
+    total,
+)
 
-from hpcmodels.io.stores.layout import Memory
-from hpcmodels.own.declaring.graph import Graph
-from hpcmodels.own.declaring.measurement import profile
-from hpcmodels.own.declaring.settings import settings_of
+from hpcmodels import api
 from hpcmodels.own.economy import Economy
-from hpcmodels.own.moments.tally import Tally
-from hpcmodels.own.simulating.population import population
 from hpcmodels.own.solving import solver
-from hpcmodels.parallel.team import Team
+from hpcmodels.own.solving.reading import policy_at
 from hpcmodels.protocol.engine import Engine
-from hpcmodels.simulate.driver import simulate
+from hpcmodels.workflow.jobs.job import load_job
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
-PERIODS, CASH = (0, 20, 39, 50), np.array([1.0, 2.0, 5.0, 10.0])
-PEOPLE = 100_000
-RECORDED = {"cash": "mNrm", "consumption": "cNrm", "saving": "aNrm", "transitory": "TranShk"}
+PROBLEMS = Path(__file__).parent / "problems.py"
 
 
-@functools.cache
-def life_cycle():
-    namespace = runpy.run_path(EXAMPLES / "life_cycle.py")
-    graph = Graph(namespace["MODEL"], namespace)
-    return graph, settings_of(graph)
+def solving(model: Path | str, **sections):
+    """A function that solves the model in memory. It is called once here, to compile."""
+    settings = load_job({"model": str(model), **sections}).settings
+
+    def solve() -> solver.Solution:
+        economy = Economy(settings.GRAPH, settings)
+        return solver.Solution(economy, Engine().solve(solver.problem(economy)))
+
+    solve()
+    return solve
 
 
-def solved(points: int, **sections) -> solver.Solution:
-    graph, settings = life_cycle()
-    economy = Economy(graph, settings(grid={"cash": points}, **sections))
-    return solver.Solution(economy, Engine(Team()).solve(solver.problem(economy)))
+def read(solution: solver.Solution, **states) -> pd.DataFrame:
+    return policy_at(solution, pd.DataFrame(states))
 
 
-def our_table(points: int) -> np.ndarray:
-    solution = solved(points)
-    menus = [solution.policy(period).menu({"cash": CASH}) for period in PERIODS]
-    return np.array([menu.amounts["consumption"][0] for menu in menus])
+def with_tool(module: str):
+    def decorate(part):
+        @functools.wraps(part)
+        def run(second: float) -> None:
+            if importlib.util.find_spec(module):
+                part(second)
+            else:
+                print(f"{module} is not installed, so there is no comparison with it.")
+
+        return run
+
+    return decorate
 
 
-def hark_agent(points: int):
-    from HARK.ConsumptionSaving.ConsIndShockModel import IndShockConsumerType
-
-    return IndShockConsumerType(
-        cycles=1,
-        T_cycle=59,
-        T_retire=39,
-        CRRA=2.0,
-        DiscFac=0.96,
-        Rfree=[1.03] * 59,
-        LivPrb=[1.0] * 59,
-        PermGroFac=[1.02] * 39 + [0.7] + [1.0] * 19,
-        PermShkStd=[0.1] * 39 + [0.0] * 20,
-        TranShkStd=[0.1] * 39 + [0.0] * 20,
-        PermShkCount=7,
-        TranShkCount=7,
-        UnempPrb=0.05,
-        IncUnemp=0.3,
-        UnempPrbRet=0.0,
-        IncUnempRet=0.0,
-        BoroCnstArt=0.0,
-        aXtraMin=0.001,
-        aXtraMax=50,
-        aXtraNestFac=3,
-        aXtraCount=points,
-        kLogInitMean=-30.0,
-        kLogInitStd=0.0,
-        AgentCount=PEOPLE,
-        T_sim=59,
-        verbose=False,
-    )
+def against(what: str, times: list[float], second: float, gap: float, target: str) -> None:
+    ours, its = (rounded(t / second) for t in times)
+    measured = f"{times[1] / times[0]:.1f} times as fast: {ours} s against {its}"
+    row(what, f"{measured}. Answers differ by {gap:.0e}.", target)
 
 
-def hark_table(points: int) -> np.ndarray:
-    agent = hark_agent(points)
-    agent.solve()
-    return np.array([agent.solution[period].cFunc(CASH) for period in PERIODS])
+def alone(second: float) -> None:
+    for what, model, target in (
+        ("Retirement with taste shocks, 25 periods", f"{PROBLEMS}:RETIREMENT", "0.03 s"),
+        ("`bus_engines`, at a discount of 0.9999", EXAMPLES / "bus_engines.py", "0.05 s"),
+        ("Human capital: two continuous states and choices", f"{PROBLEMS}:SKILLS", "1 s"),
+    ):
+        row(what, f"{rounded(in_turn(5, solving(model))[0] / second)} s", target)
+    command = ("simulate", str(EXAMPLES / "occupations.toml"))
+    stages = [costs(*command) for _ in range(2)][-1]
+    measured = f"{total(stages, 'cpu_seconds') / second:.1f} s, {peak(stages)}"
+    row("`occupations`, solved and simulated for 10,000 people", measured, "5 s, 1 GB")
 
 
-def fewest_points(table, converged: np.ndarray) -> tuple[int, float]:
-    """The first multiple of 20 at which the table is within 1e-4, and its error there."""
-    errors = ((n, np.abs(table(n) - converged).max()) for n in range(60, 2000, 20))
-    return next((n, error) for n, error in errors if error < 1e-4)
-
-
-def in_turn(rounds: int, *works) -> list[float]:
-    """Median CPU seconds. Taking turns gives each the same share of the machine's moods."""
-    times = [[cpu_time(work)[0] for work in works] for _ in range(rounds)]
-    return list(map(statistics.median, zip(*times, strict=True)))
-
-
-def first_run(second: float) -> None:
-    first, again = (cpu_time(lambda: solved(100))[0] for _ in range(2))
-    row(
-        "Compiling the life-cycle example, in each process",
-        f"{(first - again) / second:.1f} core-s",
-    )
-
-
+@with_tool("HARK")
 def hark(second: float) -> None:
-    if importlib.util.find_spec("HARK") is None:
-        print("HARK is not installed, so there is no comparison with it.")
-        return
-    converged = hark_table(3000)
-    (points, error), (its_points, its_error) = (
-        fewest_points(table, converged) for table in (our_table, hark_table)
+    ours, agent = (
+        solving(EXAMPLES / "life_cycle.py", grid={"cash": 100}),
+        peers.hark_life_cycle(300, 1),
     )
-    agent = hark_agent(its_points)
-    ours, its = in_turn(15, lambda: solved(points), agent.solve)
-    row(
-        "Solving the life-cycle example to 1e-4, against HARK",
-        f"{its / ours:.1f} times as fast: {1e3 * ours / second:.0f} ms ({points} points, error "
-        f"{error:.1e}) against {1e3 * its / second:.0f} ms ({its_points}, {its_error:.1e})",
-        "5",
-    )
+    times, cash = in_turn(15, ours, agent.solve), [1.0, 2.0, 5.0, 10.0]
+    gap = read(ours(), period=0, cash=cash)["consumption"] - agent.solution[0].cFunc(cash)
+    against("`life_cycle` on 100 points, against HARK on 300", times, second, gap.abs().max(), "5")
 
-    solution = solved(points, simulation={"people": PEOPLE})
-    tally = Tally(solution.economy, {name: profile("mean", name) for name in RECORDED}, 60)
-    people = population(solution, tally, list(RECORDED))
-    simulate(people, Team(), panel=Memory())
-    for recorded, label in ((False, "keeping no panel"), (True, "keeping four variables' panels")):
-        agent.track_vars = list(RECORDED.values()) if recorded else []
-        ours, its = in_turn(
-            3,
-            lambda keep=recorded: simulate(people, Team(), panel=Memory() if keep else None),
-            lambda: (agent.initialize_sim(), agent.simulate()),
-        )
-        ours, its = (1e9 * t / PEOPLE / second for t in (ours / 60, its / agent.T_sim))
-        row(
-            f"Simulating {PEOPLE:,} lives against HARK, both {label}",
-            f"{its / ours:.1f} times as fast: {ours:.0f} ns a person-period against {its:.0f}",
-            "10",
-        )
+    ours, agent = solving(EXAMPLES / "portfolio.py"), peers.hark_portfolio()
+    times = in_turn(7, ours, agent.solve)
+    gap = read(ours(), period=0, cash=cash)["consumption"] - agent.solution[0].cFuncAdj(cash)
+    against("`portfolio`, against HARK", times, second, gap.abs().max(), "2")
 
 
-def search(second: float) -> None:
-    solved(150)
-    grids, searching = in_turn(1, lambda: solved(150), lambda: solved(150, solver={"search": True}))
-    row(
-        "The life-cycle example by search, on the same 150 points",
-        f"{searching / second:.2f} core-s, {searching / grids:.0f} times endogenous grids' cost",
+@with_tool("dcegm")
+def dcegm(second: float) -> None:
+    ours, (its, consumption) = solving(f"{PROBLEMS}:LARGE"), peers.dcegm_large()
+    cash = [3, 5, 10, 20]
+    found = read(ours(), period=0, cash=cash, x=5, worked=1, z=0, sick=0).query("work == 1")["c"]
+    gap = np.abs(found.to_numpy() - consumption(its(), cash)).max()
+    against("A million states a period, against dcegm", in_turn(1, ours, its), second, gap, "2")
+
+
+@with_tool("sequence_jacobian")
+def sequence_jacobian(second: float) -> None:
+    def ours() -> float:
+        with tempfile.TemporaryDirectory() as out:
+            tables = api.simulate(EXAMPLES / "aiyagari.py", out=out, threads=1, quiet=True)
+        return tables["moments"]["model"][0]
+
+    gap = abs(ours() - peers.sequence_jacobian_aiyagari()[0])
+    times = in_turn(5, ours, peers.sequence_jacobian_aiyagari)
+    against(
+        "`aiyagari`'s interest rate, stored, against sequence-jacobian", times, second, gap, "1"
     )
 
 
-def scaling(second: float) -> None:
+def many_states(second: float) -> None:
+    command = ("solve", f"{PROBLEMS}:LARGE")
+    costs(*command)
+    large, larger = costs(*command), costs("solve", f"{PROBLEMS}:LARGER")
+    label, seconds = "A million states a period, stored", total(large, "cpu_seconds")
+    row(label, f"{seconds / second:.1f} s, {peak(large)}")
+    team_gains("That", large, *command)
+    ratio = total(larger, "cpu_seconds") / seconds
+    row("Ten million states a period", f"{ratio:.0f} times the CPU, {peak(larger)}", "15 times")
+
+
+def private_memory(second: float) -> None:
+    def held(problem: str, ranks: int) -> float:
+        with tempfile.TemporaryDirectory() as out:
+            command = [*launcher(ranks), sys.executable, "-m", "hpcmodels", "solve"]
+            options = ["--out", out, "--threads", "1", "--quiet"]
+            return most_private_bytes([*command, f"{PROBLEMS}:{problem}", *options]) / 1e6
+
+    start = [held("RETIREMENT", 1) for _ in range(2)][-1]
+    one, four = (held("LARGER", ranks) - start for ranks in (1, 4))
+    measured = f"{rounded(one)} MB alone, {rounded(four)} MB for each of 4 ranks"
+    row("Their private memory, beyond a tiny model's", measured, "40%")
+
+
+def many_people(second: float) -> None:
     command = ("simulate", str(EXAMPLES / "retirement.toml"), "--set")
-    few, many = (costs(*command, f"simulation.people={n}") for n in (200_000, 2_000_000))
-    label = "The retirement example with 2 million people"
+    _, few, many = (costs(*command, f"simulation.people={n}") for n in (10, 200_000, 2_000_000))
     ratio = many["simulate"]["cpu_seconds"] / few["simulate"]["cpu_seconds"]
     row(
-        label,
-        f"{total(many, 'cpu_seconds') / second:.1f} core-s, {peak(many)}; the simulation takes "
+        "`retirement` with 2 million people",
+        f"{total(many, 'cpu_seconds') / second:.1f} s, {peak(many)}; the simulation takes "
         f"{ratio:.1f} times the CPU of 200,000, which need {peak(few)}",
     )
     team_gains("That", many, *command, "simulation.people=2000000")
 
 
 if __name__ == "__main__":
-    # A command's peak memory starts from this process's, so `scaling` goes before HARK is loaded.
-    run_parts(__doc__, scaling, first_run, hark, search)
+    # A command's peak memory starts from this process's, so the tools are loaded last.
+    run_parts(
+        __doc__, many_states, private_memory, many_people, alone, hark, sequence_jacobian, dcegm
+    )

@@ -1,17 +1,16 @@
 """Run the benchmarks, and put their rows into docs/performance.md.
 
-It takes about 20 minutes, on a quiet machine with two cores. Name some benchmarks to redo only
+It takes about 40 minutes, on a quiet machine with two cores. Name some benchmarks to redo only
 those. Each one's table lies between two comments in the page, and the text around them is kept.
 """
 
+import argparse
 import os
 import platform
 import re
 import subprocess
 import sys
 from pathlib import Path
-
-from measure import parser
 
 HERE = Path(__file__).parent
 PAGE = HERE.parent / "docs" / "performance.md"
@@ -23,10 +22,9 @@ def machine() -> str:
     return f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}"
 
 
-def table(name: str, yardstick: str | None) -> str:
+def table(name: str) -> str:
     command = [sys.executable, HERE / f"{name}.py"]
-    command += ["--yardstick", yardstick] if yardstick else []
-    rows = ["| Measurement | Result | Target |\n", "|---|---|---|\n"]
+    rows = ["| Measurement | Result |\n", "|---|---|\n"]
     one_thread = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=one_thread) as process:
         for line in process.stdout:
@@ -34,19 +32,18 @@ def table(name: str, yardstick: str | None) -> str:
             rows += [line] if line.startswith("| ") else []
     if process.returncode:
         sys.exit(f"{name}.py failed, so its table is unchanged.")
-    unit = "standard core-seconds" if yardstick else "plain CPU seconds"
-    return "".join(rows) + f"\nFrom `benchmarks/{name}.py`, in {unit}, on {machine()}.\n"
+    return "".join(rows) + f"\nFrom `benchmarks/{name}.py`, on {machine()}.\n"
 
 
 def main() -> None:
     known = re.findall(r"<!-- (\w+)\.py -->", PAGE.read_text())
-    options = parser(__doc__)
+    options = argparse.ArgumentParser(description=__doc__)
     options.add_argument("names", nargs="*", metavar="NAME", help=", ".join(known))
     arguments = options.parse_args()
     if unknown := set(arguments.names) - set(known):
         options.error(f"there is no benchmark called {min(unknown)}")
     for name in arguments.names or known:
-        measured = table(name, arguments.yardstick)
+        measured = table(name)
         before, start, rest = PAGE.read_text().partition(f"<!-- {name}.py -->\n")
         PAGE.write_text(f"{before}{start}{measured}{rest[rest.index('<!-- end -->') :]}")
 

@@ -1,5 +1,4 @@
-"""Three models with outside answers, besides the examples. `own.py` times them, and tests check
-them.
+"""Three models with outside answers. `own.py` times them, and the tests check them.
 
 RETIREMENT is from Iskhakov, Jørgensen, Rust and Schjerning (2017). LARGE adds experience, health
 and productivity to it, for a million states a period. SKILLS is after Imai and Keane (2004).

@@ -4,10 +4,8 @@ Run it on a quiet machine with two cores and 6 GB of free disk. `--only` picks s
 """
 
 import json
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -16,8 +14,9 @@ from measure import (
     compilation,
     costs,
     cpu_time,
+    most_private_bytes,
     peak,
-    projection,
+    rounded,
     row,
     run_parts,
     team_gains,
@@ -34,7 +33,6 @@ from hpcmodels.models.scarring.studies import stages as studies
 from hpcmodels.parallel.team import Team
 from hpcmodels.protocol.settings import with_overrides
 
-ORIGINAL = 10 * 3600 * 24  # core-seconds for one extended solve, as the authors report it
 ONE_CASE = ("--set", "study.educations=[low]", "--set", "study.variants=[baseline]")
 
 
@@ -49,16 +47,12 @@ def paper(second: float) -> None:
         cpu = {name: cost["cpu_seconds"] / second for name, cost in stages.items()}
         row(
             "`run scarring`: 404 solves, 16 simulations, tables and report",
-            f"{sum(cpu.values()) / 60:.1f} core-minutes, {peak(stages)} for each rank, "
+            f"{sum(cpu.values()) / 60:.1f} minutes, {peak(stages)} for each rank, "
             f"{size(Path(folder)) / 1e9:.2f} GB of disk",
-            "10 core-minutes, 2 GB, 2.5 GB",
+            "2 minutes, 2 GB, 2.5 GB",
         )
         parts = (f"{name} {cpu[name]:.0f}" for name in ("solve", "simulate", "report"))
-        row("Where that time goes, in core-s", ", ".join(parts))
-        # Policies pass through the disk, so ranks exchange only a unit's number.
-        projection(
-            "`run scarring`", 1 - cpu["solve"] / sum(cpu.values()), 101, 8, cpu["solve"], 101
-        )
+        row("Where that time goes, in seconds", ", ".join(parts))
 
         as_published = ("--set", "simulation.scar_after_50=false")
         costs("simulate", "scarring", *as_published, ranks=2, out=folder)
@@ -89,11 +83,7 @@ def solves(second: float) -> None:
     )
     row(
         "One solve in memory",
-        f"{baseline:.2f} core-s (`baseline`), {extended:.2f} (`extended`), {egm:.2f} with `egm`",
-    )
-    row(
-        "Against the authors' reported 10 hours on 24 cores, for one `extended` solve",
-        f"{ORIGINAL / extended:,.0f} times as fast",
+        f"{baseline:.2f} s (`baseline`), {extended:.2f} (`extended`), {egm:.2f} with `egm`",
     )
     row("10 times the cash points", f"{finer / baseline:.1f} times the solve's CPU", "10 times")
 
@@ -107,23 +97,9 @@ def solves(second: float) -> None:
     fast = baseline * second / problems
     row(
         f"Against the plain twin's full search, on {len(sample)} saving problems",
-        f"{searching / len(sample) / fast:,.0f} times as fast "
+        f"{rounded(searching / len(sample) / fast)} times as fast "
         f"({1e9 * fast / len(case.cash):.0f} ns for a point, with expectations)",
     )
-
-
-def most_private_bytes(command: list[str]) -> int:
-    """The most anonymous memory that a command is seen to hold. Mapped files do not count."""
-    most = 0
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
-        while process.poll() is None:
-            for line in Path(f"/proc/{process.pid}/status").read_text().splitlines():
-                if line.startswith("RssAnon:"):
-                    most = max(most, 1024 * int(line.split()[1]))
-            time.sleep(0.01)
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, command)
-    return most
 
 
 def raw_array(second: float) -> None:

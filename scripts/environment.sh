@@ -11,7 +11,8 @@ if [ "$(cat "$stamp" 2>/dev/null)" != "$wanted" ]; then
   fi
   echo "Installing hpcmodels and its dependencies into $root/.venv" >&2
   [ -x "$root/.venv/bin/pip" ] || "$python" -m venv "$root/.venv"
-  "$root/.venv/bin/python" -m pip install --quiet --disable-pip-version-check --editable "$root[$1]" >&2
+  "$root/.venv/bin/python" -m pip install --quiet --disable-pip-version-check --prefer-binary \
+    --editable "$root[$1]" >&2
   echo "$wanted" >"$stamp"
 fi
 export PATH="$root/.venv/bin:$PATH"
