@@ -3,7 +3,9 @@
 Run it on a quiet machine with two cores and 6 GB of free disk. `--only` picks some of the parts.
 """
 
+import cProfile
 import json
+import pstats
 import sys
 import tempfile
 from pathlib import Path
@@ -22,6 +24,7 @@ from measure import (
     team_gains,
 )
 
+from hpcmodels import api
 from hpcmodels.models.scarring import plain
 from hpcmodels.models.scarring.economy import Economy
 from hpcmodels.models.scarring.settings import Settings
@@ -40,6 +43,27 @@ def size(folder: Path) -> int:
     return sum(file.stat().st_size for file in folder.rglob("*") if file.is_file())
 
 
+def on_many_cores(solving: float, simulating: float, folder: str) -> None:
+    """A projection. Each solve has a core, so the longest sets the pace. A case's ranks share out
+    the reading of its policies, and each does all the rest, as the four cases do side by side."""
+    baseline, extended = (solve_once(economy(variant, {})) for variant in ("baseline", "extended"))
+    longest = solving / 202 * extended / (baseline + extended)
+    profile, seed = cProfile.Profile(), {"simulation.seed": 2}
+    profile.runcall(api.simulate, "scarring", out=folder, overrides=seed, threads=1, quiet=True)
+    times = pstats.Stats(profile).stats
+    reading, cases, whole = (
+        max(spent[3] for (*_, function), spent in times.items() if function == name)
+        for name in ("_read", "simulate_cases", "simulate")
+    )
+    rest = simulating * (reading / 404 + (cases - reading) / 4 + whole - cases) / whole
+    row(
+        "Its solves and simulations on 1,000 cores (a projection)",
+        f"{rounded((solving + simulating) / (longest + rest))} times as fast; "
+        f"{rounded(solving / longest)} for the solves alone",
+        "200",
+    )
+
+
 def paper(second: float) -> None:
     """Two ranks halve the wait. Their CPU times are added up."""
     with tempfile.TemporaryDirectory() as folder:
@@ -53,12 +77,18 @@ def paper(second: float) -> None:
         )
         parts = (f"{name} {cpu[name]:.0f}" for name in ("solve", "simulate", "report"))
         row("Where that time goes, in seconds", ", ".join(parts))
+        on_many_cores(cpu["solve"], cpu["simulate"], folder)
 
         as_published = ("--set", "simulation.scar_after_50=false")
         costs("simulate", "scarring", *as_published, ranks=2, out=folder)
         table = pd.read_csv(Path(folder, "tables/regressions.csv")).query("term == 'experience'")
         gap = (table["coefficient"] - table["published"]).abs().max()
         row("Table 7: the largest gap in the 16 coefficients on experience", f"{gap:.3f}", "0.08")
+
+
+def economy(variant: str, changes: dict) -> Economy:
+    one_case = {"grid.deltas": [0.05], "study.variants": [variant]}
+    return Economy(with_overrides(Settings(), one_case | changes), "low", variant)
 
 
 def solve_once(economy: Economy) -> float:
@@ -68,10 +98,6 @@ def solve_once(economy: Economy) -> float:
 
 
 def solves(second: float) -> None:
-    def economy(variant: str, changes: dict) -> Economy:
-        one_case = {"grid.deltas": [0.05], "study.variants": [variant]}
-        return Economy(with_overrides(Settings(), one_case | changes), "low", variant)
-
     baseline, extended, egm, finer = (
         solve_once(economy(*case)) / second
         for case in (

@@ -1,6 +1,7 @@
 """The manual's commands, job files and links."""
 
 import re
+import runpy
 import shlex
 import shutil
 
@@ -13,7 +14,7 @@ from hpcmodels.workflow.jobs.job import load_job, require_stage
 from hpcmodels.workflow.jobs.registry import installed_models
 from support import ROOT, SMALL_LOANS, hpcmodels, sets
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 STAGES = ("simulate", "verify", "estimate", "infer", "profile", "sweep", "compare", "optimize")
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
@@ -94,3 +95,8 @@ def test_the_tutorial_runs_at_a_small_size(tmp_path):
     assert list(estimates["parameter"]) == ["sd_initial", "wage_age"]
     assert (estimates["std_error"] > 0).all()
     assert "flat_5" in printed["compare"]
+
+
+def test_the_api_reference_is_that_of_todays_docstrings():
+    script = runpy.run_path(ROOT / "scripts" / "api_reference.py")
+    assert script["page"]() == script["PAGE"].read_text()
