@@ -87,15 +87,17 @@ def test_stale_tables_are_set_aside_when_the_solution_changes(loans_copy):
     assert states(loans_copy)["simulate"] == "missing"
 
 
-def test_the_panel_is_the_simulation_person_by_person(loans_copy):
-    tables = api.simulate(loans_copy, overrides={"simulation.panel": True})
+def test_the_panel_is_the_plain_simulation_person_by_person(loans_copy):
+    api.simulate(loans_copy, overrides={"simulation.panel": True})
     assert (loans_copy / "tables/moments.csv").read_bytes() == (
         loans_copy / "superseded/tables/moments.csv"
     ).read_bytes()
     with xarray.open_zarr(loans_copy / "panel.zarr") as panel:
         assert dict(panel.sizes) == {"person": 30_000, "age": 43}
         wealth = panel["wealth"].where(panel["borrower"] == 1).mean("person")
-    np.testing.assert_allclose(wealth, tables["profiles"].query("type == 'borrower'")["wealth"])
+        wealth = wealth.to_numpy()
+    plain = api.simulate(loans_copy, overrides={"simulation.variance_reduction": False})
+    np.testing.assert_allclose(wealth, plain["profiles"].query("type == 'borrower'")["wealth"])
 
 
 def test_the_report_is_self_contained(finished_loans):
@@ -110,7 +112,7 @@ def test_the_report_is_self_contained(finished_loans):
 
 
 def test_verify_fails_on_a_grid_that_is_too_coarse_and_keeps_its_tables(loans_copy):
-    overrides = {"verify.states": 40, "grid.resources": 8}
+    overrides = {"verify.states": 40, "grid.resources": 8, "verify.finer": ["hours"]}
     with pytest.raises(api.HpcmodelsError, match="Use finer grids"):
         api.verify(loans_copy, overrides=overrides)
     assert (loans_copy / "tables/finer_grids.csv").read_text().startswith("moment,model,hours_9\n")

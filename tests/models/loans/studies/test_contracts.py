@@ -127,7 +127,8 @@ def test_the_optimum_beats_sampled_budget_neutral_members(optimized):
     from scipy.optimize import brentq
 
     best = optimized[1]["optimal_contracts"].set_index("family")
-    assert best["budget_change"].between(0, 1).all()
+    # One borrower who changes course can move $10,000, which is $5 for each of these 2,000.
+    assert best["budget_change"].between(0, 5).all()
     engine = Engine(Team())
     appraiser = Appraiser(SETTINGS, engine)
 

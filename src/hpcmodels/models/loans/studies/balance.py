@@ -17,7 +17,7 @@ from hpcmodels.models.loans.families import Family
 
 Terms = dict[str, float]
 _SURPLUS = 0.5  # the budget ends between the baseline's and $1 more
-_ROUGHLY = 15.0  # dollars, while searching: welfare is then interpolated to the exact balance
+ROUGHLY = 15.0  # dollars, while searching: welfare is then interpolated to the exact balance
 _MOST_STEPS = 12
 _RESOLUTION = 0.005  # of each free term, as a share of its range
 EQUALLY_GOOD_PCT = 0.05  # of welfare: about $170 for each borrower
@@ -95,10 +95,15 @@ class Balancer:
             harshness = guess(self._hours_effect) if len(trials) == 1 else _secant(trials)
         return sorted(trials.values(), key=lambda trial: abs(trial.budget_change - _SURPLUS))
 
+    def _balanced(self, free: Mapping[str, float]) -> Trial:
+        """The budget jumps when one borrower changes course. At a jump, take the surplus."""
+        trials = self._steps(free, _SURPLUS)
+        return next((trial for trial in trials if trial.budget_change >= 0), trials[0])
+
     def member(self, free: Mapping[str, float]) -> Trial:
         """The budget-neutral member with these free terms, or the nearest if there is none."""
-        best, *others = self._steps(free, _ROUGHLY)
-        if others and _SURPLUS < abs(best.budget_change - _SURPLUS) <= _ROUGHLY:
+        best, *others = self._steps(free, ROUGHLY)
+        if others and _SURPLUS < abs(best.budget_change - _SURPLUS) <= ROUGHLY:
             other = others[0]
             weight = (_SURPLUS - best.budget_change) / (
                 (other.budget_change - best.budget_change) or math.inf
@@ -131,7 +136,7 @@ class Balancer:
 
         names = list(self._family.free)
         if not names:
-            self.members.append(self._steps({}, _SURPLUS)[0])
+            self.members.append(self._balanced({}))
             return self.members[0]
         low, first, high = np.array(list(self._family.free.values())).T
 
@@ -160,7 +165,7 @@ class Balancer:
             self.members, key=lambda member: (min(member.budget_change, 0), member.welfare)
         )
         self._hours_effect = chosen.budget_change - self._mechanical(chosen.terms)
-        return self._steps({name: chosen.terms[name] for name in names}, _SURPLUS)[0]
+        return self._balanced({name: chosen.terms[name] for name in names})
 
 
 def _secant(trials: Mapping[float, Trial]) -> float:

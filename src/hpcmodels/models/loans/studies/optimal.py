@@ -12,7 +12,7 @@ from hpcmodels.io.journal import Journal
 from hpcmodels.models.loans.families import FAMILIES
 from hpcmodels.models.loans.settings import Settings
 from hpcmodels.models.loans.studies.appraisal import Appraiser, appraiser_for
-from hpcmodels.models.loans.studies.balance import Balancer, Terms, Trial, equally_good
+from hpcmodels.models.loans.studies.balance import ROUGHLY, Balancer, Terms, Trial, equally_good
 from hpcmodels.models.loans.studies.comparison import side_by_side
 from hpcmodels.protocol.engine import Engine, Pieces
 from hpcmodels.protocol.model import Findings
@@ -119,6 +119,20 @@ def _other_terms(terms: dict[str, float]) -> str:
     return ", ".join(f"{name} {terms[name]:.5g}" for name in others)
 
 
+def _imbalance(family: str, fixed_hours: bool, gap: float) -> str:
+    condition = " with hours fixed" * fixed_hours
+    if 0 < gap <= ROUGHLY:
+        return (
+            f"The best {family} contract{condition} leaves {gap:.0f} dollars to spare, as the "
+            "budget jumps when a borrower changes course. Raise compare.people for a closer "
+            "balance."
+        )
+    return (
+        f"No {family} contract within the family's bounds balances the budget{condition}: the best "
+        f"shown is off by {gap:+,.0f} dollars."
+    )
+
+
 def optimize(settings: Settings, policies: None, engine: Engine) -> Findings:
     results = dict(zip(_cases(settings), engine.farm(searches(settings)), strict=True))
     free, held = (
@@ -155,8 +169,7 @@ def optimize(settings: Settings, policies: None, engine: Engine) -> Findings:
         for name, result in free.items()
     }
     warnings = [
-        f"No {name} contract within the family's bounds balances the budget"
-        f"{' with hours fixed' if fixed else ''}: the best shown is off by {gap:+,.0f} dollars."
+        _imbalance(name, fixed, gap)
         for (name, fixed), result in results.items()
         if abs(gap := result["fixed" if fixed else "free"]["budget_change"]) > 1
     ]
