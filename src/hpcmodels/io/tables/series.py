@@ -81,7 +81,8 @@ def _periods_across(table: Table) -> dict[str, str]:
 
 def holds_numbers(table: Table, name: str) -> bool:
     values = table.distinct(name)[1].iloc[:200]
-    return 2 * sum(is_number(cell_text(value).rstrip("% ")) for value in values) > len(values)
+    ungrouped = (re.sub(r"(?<=\d)\s(?=\d{3}\b)", "", cell_text(value)) for value in values)
+    return 2 * sum(is_number(text.rstrip("% ")) for text in ungrouped) > len(values)
 
 
 def _matching(table: Table, choice: str, labels: Sequence[str]) -> tuple[str, Array] | None:
