@@ -50,5 +50,5 @@ def test_the_count_ratio_by_group_is_set_against_another_variable(people, tmp_pa
 
 def test_a_column_whose_thousands_are_set_apart_by_spaces_is_summarised(tmp_path):
     (tmp_path / "pay.csv").write_text("id;pay\n1;1 206,5\n2;2 000,5\n")
-    table = data.summarize(tmp_path / "pay.csv").set_index("variable")
+    table = data.summarize(tmp_path / "pay.csv")["summary"].set_index("variable")
     assert table["mean"]["pay"] == 1603.5
