@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+FINDING = "Main finding"  # the title of the chapter that opens a report
+
 
 @dataclass(frozen=True)
 class Plot:

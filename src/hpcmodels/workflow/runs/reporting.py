@@ -4,7 +4,7 @@ import pandas as pd
 import tomli_w
 
 from hpcmodels.io.stores.layout import Arrays
-from hpcmodels.report.content import Chapter, Table
+from hpcmodels.report.content import FINDING, Chapter, Table
 from hpcmodels.report.page import report_files
 from hpcmodels.workflow.runs.folder import package_versions
 from hpcmodels.workflow.runs.plan import Plan
@@ -41,6 +41,7 @@ def build_report(plan: Plan, policies: Arrays | None) -> dict[str, bytes]:
         *plan.model.report(plan.settings("report"), policies, plan.tables(*stages)),
         _timings(plan, stages),
     ]
+    chapters.sort(key=lambda chapter: chapter.title != FINDING)
     subtitle = (
         f"Run {plan.folder.path.resolve().name}, job {job.hash}, "
         f"hpcmodels {package_versions().get('hpcmodels', '')}"

@@ -9,7 +9,7 @@ from hpcmodels.models.fund.calibration import VARIANTS
 from hpcmodels.models.fund.figures.words import readable, words
 from hpcmodels.models.fund.settings import Settings
 from hpcmodels.protocol.engine import Tables
-from hpcmodels.report.content import Chapter, Plot, Table
+from hpcmodels.report.content import FINDING, Chapter, Plot, Table
 from hpcmodels.report.style import DATA, MODEL
 
 _PANELS = {
@@ -68,4 +68,4 @@ def chapter(settings: Settings, tables: Tables) -> Chapter:
     )
     plot = Plot("economies", caption, functools.partial(_draw, drawn), (9, 0.9 + 0.3 * len(drawn)))
     side_by_side = Table("economies", "The same, as numbers.", readable(table.round(3)))
-    return Chapter("Main finding", _text(settings, rows), [plot, side_by_side])
+    return Chapter(FINDING, _text(settings, rows), [plot, side_by_side])

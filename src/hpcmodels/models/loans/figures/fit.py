@@ -12,7 +12,7 @@ from hpcmodels.models.loans.moments.definitions import BINS_AFTER, BINS_BEFORE, 
 from hpcmodels.models.loans.moments.tally import BIN_WIDTH, THRESHOLDS
 from hpcmodels.models.loans.settings import Settings
 from hpcmodels.protocol.engine import Tables
-from hpcmodels.report.content import Chapter, Plot, Table
+from hpcmodels.report.content import FINDING, Chapter, Plot, Table
 from hpcmodels.report.moments import moments_plot
 from hpcmodels.report.style import DATA, GREY, MODEL
 
@@ -123,7 +123,7 @@ def chapters(settings: Settings, tables: Tables) -> list[Chapter]:
     )
     others = moments_plot("The moments outside the histograms.", table, _PANELS)
     return [
-        Chapter("Main finding", _finding(fit), [bunching]),
+        Chapter(FINDING, _finding(fit), [bunching]),
         Chapter(
             "Model against data",
             f"The data are {source}. Money is in 2005 Australian dollars. An empty cell of the "

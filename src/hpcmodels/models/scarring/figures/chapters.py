@@ -11,7 +11,7 @@ from hpcmodels.models.scarring.moments import published
 from hpcmodels.models.scarring.settings import Settings
 from hpcmodels.models.scarring.studies.estimation import AGE_BANDS, BY_AGE, FLOWS
 from hpcmodels.protocol.engine import Tables
-from hpcmodels.report.content import Chapter, Plot, Table
+from hpcmodels.report.content import FINDING, Chapter, Plot, Table
 from hpcmodels.report.moments import moments_plot
 from hpcmodels.report.style import DATA, GREY, MODEL
 
@@ -138,7 +138,7 @@ def _moments_chapter(table: pd.DataFrame) -> Chapter:
 def _consumption_chapter(settings: Settings, rows: pd.DataFrame) -> Chapter:
     columns = {"coefficient": "This run", "published": "Published"}
     return Chapter(
-        "Main finding",
+        FINDING,
         _finding(rows) + "The figure is from regressions of log consumption on experience (the "
         "share of quarters worked that ended in a layoff), log "
         "income and log wealth, with period and education effects." + _caveat(settings),
