@@ -3,6 +3,8 @@
 pip install econ-ark dcegm sequence-jacobian
 """
 
+import os
+
 import numpy as np
 
 from hpcmodels import own
@@ -68,6 +70,7 @@ def hark_portfolio():
 
 def dcegm_large():
     """A compiled function that solves `problems.LARGE`, and one that reads consumption."""
+    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])  # so that JAX starts one thread
     import dcegm
     import jax
     import jax.numpy as jnp
@@ -112,7 +115,7 @@ def dcegm_large():
         state_space_functions={"next_period_deterministic_state": moved},
         stochastic_states_transitions={"z": lambda z: moves[z], "sick": lambda sick: health[sick]},
     )
-    parameters = {"discount_factor": 0.95, "taste_shock_scale": 0.2}
+    parameters = {"discount_factor": 0.95, "interest_rate": 0.03, "taste_shock_scale": 0.2}
     parameters |= {"income_shock_std": 0.2, "income_shock_mean": 0.0}
     compiled = model.get_solve_func()
 

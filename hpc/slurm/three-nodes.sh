@@ -102,6 +102,14 @@ CONF
   trap - EXIT
 }
 
+# SLURM itself would take minutes to give the node up, and only then end its jobs.
+crash() {
+  power_off "$1"
+  on head scontrol update NodeName="$1" State=DOWN Reason=crashed
+  boot "$1" -b
+  await 180 all_are idle || fail "$1 did not come back. See the logs in $dir."
+}
+
 stop() {
   for name in n1 n2 n3 head; do power_off $name; done
   rm -f "$dir/munged.pid"
@@ -114,7 +122,7 @@ use_folder "$2"
 case $1:${3-}:${4:+command} in
   start::) start </dev/null ;;
   stop::) stop ;;
-  crash:n[123]:) power_off "$3" && boot "$3" -b ;;
+  crash:n[123]:) crash "$3" ;;
   on:?*:command) door_to "$3" && exec "${enter[@]}" "${@:4}" ;;
   *) fail "$usage" ;;
 esac
