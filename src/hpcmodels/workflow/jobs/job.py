@@ -143,7 +143,7 @@ def _read(source: JobSource) -> tuple[dict[str, Any], Path, Path | None]:
     if not is_named(source):
         raise InputError(f"a job is a path, a dict or an own.Model, and not {source!r:.60}.")
     path, names = Path(source), installed_models()
-    if path.suffix == ".py":
+    if path.suffix.partition(":")[0] == ".py":
         return {"model": str(path)}, Path(), Path("runs", path.stem)
     if str(source) in names:
         return {"model": str(source)}, Path(), Path("runs", source)
