@@ -17,7 +17,7 @@ import pyarrow as pa
 import pyarrow.csv
 import scipy.stats
 import statsmodels.api as sm
-from measure import cpu_time, launcher, row, run_parts
+from measure import cpu_time, launcher, rounded, row, run_parts
 
 from hpcmodels import data
 from hpcmodels.empirics.bunching import BunchingOptions, Estimator
@@ -92,7 +92,7 @@ def one_series(second):
     each, peers, best = seconds / BATCH, statistics.median(times), np.nanmax(reached)
     row(
         "`regimes`: one start on a series of 140 values, against statsmodels",
-        f"{peers / each:,.0f} times as fast: {1e3 * each / second:.2f} ms (a whole call of "
+        f"{rounded(peers / each)} times as fast: {1e3 * each / second:.2f} ms (a whole call of "
         f"{BATCH:,} starts, divided) against {1e3 * peers / second:.0f} ms (the median of 30)",
         "100 times",
     )

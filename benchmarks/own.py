@@ -145,7 +145,7 @@ def private_memory(second: float) -> None:
     start = [held("RETIREMENT", 1) for _ in range(2)][-1]
     one, four = (held("LARGER", ranks) - start for ranks in (1, 4))
     measured = f"{rounded(one)} MB alone, {rounded(four)} MB for each of 4 ranks"
-    row("Their private memory, beyond a tiny model's", measured, "40%")
+    row("Their private memory, beyond a tiny model's and the node's shared copy", measured, "40%")
 
 
 def many_people(second: float) -> None:
