@@ -48,7 +48,8 @@ def test_the_count_ratio_by_group_is_set_against_another_variable(people, tmp_pa
     }
 
 
-def test_a_column_whose_thousands_are_set_apart_by_spaces_is_summarised(tmp_path):
-    (tmp_path / "pay.csv").write_text("id;pay\n1;1 206,5\n2;2 000,5\n")
+@pytest.mark.parametrize("space", [" ", "\u00a0", "\u202f"])
+def test_a_column_whose_thousands_are_set_apart_by_spaces_is_summarised(tmp_path, space):
+    (tmp_path / "pay.csv").write_text(f"id;pay\n1;1{space}206,5\n2;2{space}000,5\n", "utf-8")
     table = data.summarize(tmp_path / "pay.csv")["summary"].set_index("variable")
     assert table["mean"]["pay"] == 1603.5

@@ -1,6 +1,7 @@
 """Series as statistical offices publish them: several to a file, or with periods across the top."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -81,8 +82,8 @@ def _periods_across(table: Table) -> dict[str, str]:
 
 def holds_numbers(table: Table, name: str) -> bool:
     values = table.distinct(name)[1].iloc[:200]
-    ungrouped = (re.sub(r"(?<=\d)\s(?=\d{3}\b)", "", cell_text(value)) for value in values)
-    return 2 * sum(is_number(text.rstrip("% ")) for text in ungrouped) > len(values)
+    texts = (unicodedata.normalize("NFKC", cell_text(value)) for value in values)
+    return 2 * sum(is_number(text.rstrip("% ")) for text in texts) > len(values)
 
 
 def _matching(table: Table, choice: str, labels: Sequence[str]) -> tuple[str, Array] | None:
