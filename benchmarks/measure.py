@@ -65,7 +65,10 @@ def rounded(x: float) -> str:
 
 
 def most_private_bytes(command: list[str]) -> int:
-    """The most anonymous memory that one of a command's processes is seen to hold."""
+    """The most anonymous memory that one of a command's processes is seen to hold.
+
+    Mapped files and shared memory do not count.
+    """
     most = 0
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
         while process.poll() is None:

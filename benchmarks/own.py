@@ -89,7 +89,7 @@ def alone(second: float) -> None:
 def hark(second: float) -> None:
     ours, agent = (
         solving(EXAMPLES / "life_cycle.py", grid={"cash": 100}),
-        peers.hark_life_cycle(300, 1),
+        peers.hark_life_cycle(300),
     )
     times, cash = in_turn(15, ours, agent.solve), [1.0, 2.0, 5.0, 10.0]
     gap = read(ours(), period=0, cash=cash)["consumption"] - agent.solution[0].cFunc(cash)

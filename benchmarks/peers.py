@@ -10,7 +10,7 @@ import numpy as np
 from hpcmodels import own
 
 
-def hark_life_cycle(points: int, people: int):
+def hark_life_cycle(points: int):
     from HARK.ConsumptionSaving.ConsIndShockModel import IndShockConsumerType
 
     return IndShockConsumerType(
@@ -35,10 +35,6 @@ def hark_life_cycle(points: int, people: int):
         aXtraMax=50,
         aXtraNestFac=3,
         aXtraCount=points,
-        kLogInitMean=-30.0,
-        kLogInitStd=0.0,
-        AgentCount=people,
-        T_sim=59,
         verbose=False,
     )
 
