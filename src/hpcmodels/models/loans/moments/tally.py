@@ -96,8 +96,13 @@ def empty_history(people: int) -> History:
 
 
 @inline
-def _just_below(income: float, threshold: float) -> bool:
-    return threshold - BIN_WIDTH < income <= threshold
+def bunches_before(age: int, income: float) -> bool:
+    return (age >= 24) & (THRESHOLDS[0] - BIN_WIDTH < PRICES_2004 * income <= THRESHOLDS[0])
+
+
+@inline
+def bunches_after(income: float) -> bool:
+    return THRESHOLDS[1] - BIN_WIDTH < income <= THRESHOLDS[1]
 
 
 @inline
@@ -135,7 +140,7 @@ def count_earnings(
 
 @inline
 def count_near_threshold(
-    weight: float, income: float, debt: float, bunched: bool, sample: Any, out: Tally
+    weight: float, income: float, debt: float, sample: Any, out: Tally
 ) -> None:
     """A debtor's place in the bins of income."""
     for after, share, prices in ((0, sample.before, PRICES_2004), (1, sample.after, 1.0)):
@@ -143,10 +148,8 @@ def count_near_threshold(
         if -BINS_EACH_SIDE <= position < BINS_EACH_SIDE:
             out.bunching[after, position + BINS_EACH_SIDE] += weight * share
     if abs(income - THRESHOLDS[1]) <= BIN_WIDTH:
-        below = _just_below(income, THRESHOLDS[1])
-        out.debts[1, _debt_bin(debt)] += weight * sample.reformed * below
+        out.debts[1, _debt_bin(debt)] += weight * sample.reformed * bunches_after(income)
         out.debts[2, _debt_bin(debt)] += weight * sample.reformed * (income > THRESHOLDS[1])
-        out.persistence[1] += weight * sample.reform_year * (below & bunched)
 
 
 @inline
@@ -158,9 +161,10 @@ def _count_debtors(age: int, seen: Observed, samples: Array, past: History, out:
         debtor = seen.present[i] & (debt > 0) & (age > FIRST_AGE)
         if debtor:
             out.debts[0, _debt_bin(debt)] += sample.reformed
+            out.persistence[1] += sample.reform_year * (past.bunched[i] & bunches_after(income))
             if not seen.probed[i]:
-                count_near_threshold(1.0, income, debt, past.bunched[i], sample, out)
-        past.bunched[i] = debtor & (age >= 24) & _just_below(PRICES_2004 * income, THRESHOLDS[0])
+                count_near_threshold(1.0, income, debt, sample, out)
+        past.bunched[i] = debtor & bunches_before(age, income)
 
 
 @inline

@@ -8,7 +8,7 @@ of being so. It is lived twice at once:
   off again, as a cohort that meets the reform 15 years older. Paths take turns, so that at every
   age each year from 2005 to 2019 has a fifteenth of them.
 
-`probes.py` and `shadows.py` remove most of the noise that is left.
+`probes.py`, `bunchers.py` and `shadows.py` remove most of the noise that is left.
 """
 
 from collections.abc import Mapping
@@ -29,7 +29,7 @@ from hpcmodels.models.loans.moments.tally import (
     observe,
     tally_of,
 )
-from hpcmodels.models.loans.simulation import probes
+from hpcmodels.models.loans.simulation import bunchers, probes
 from hpcmodels.models.loans.simulation.entrants import (
     cohort_shares,
     draw_entrants,
@@ -84,6 +84,9 @@ class _Kind:
 
     def __init__(self, economy: Economy, borrower: bool, paths: int, block: int) -> None:
         self.borrower, self.samples = borrower, _weights(economy, borrower, paths)
+        # `bunchers` follows all paths into the reform, and not only those whose turn it is.
+        self.reform_weights = self.samples["reform_year"][:, 0] / _TURNS
+        self.samples["reform_year"] = 0
         self.risks = [risks_at(economy, age, borrower) for age in WORKING_AGES]
         self.shadows, self.start = Shadows(economy, borrower), empty_statistics()
         rows = as_matrix(self.samples)
@@ -117,23 +120,54 @@ class _Block:
         self._probes = probes.room_for(count, len(self._ladders[0].bottoms) if kind.borrower else 1)
         room = len(self._probes.weight)
         self._choose, self._choices = Chooser(economy, policies, room), empty_choices(room)
+        self._bunchers, self._bunched = bunchers.room_for(room + count, who.keys), 0
 
     def _chosen(self, age: int, regime: int, states: States, count: int) -> Choices:
         choices = Choices(*[column[:count] for column in self._choices])
         states = States(*[column[:count] for column in states])
-        self._choose(age, regime, self._kind.borrower, states, choices)
+        if count:
+            self._choose(age, regime, self._kind.borrower, states, choices)
         return choices
 
-    def _probe(self, period: int, regime: int, last_productivity: Array, tally: Tally) -> None:
-        age, samples = WORKING_AGES[period], self._kind.samples[period]
-        who = probes.Debtors(self._keys, last_productivity, *self._lives[regime])
-        budget, risks = self._economy.year(age, regime, True).budget, self._kind.risks[period]
+    def _drawn(
+        self, period: int, regime: int, who: probes.Debtors, ladder: probes.Ladder
+    ) -> Choices:
+        """Fill `_probes`, and give their choices."""
+        age, kind = WORKING_AGES[period], self._kind
+        budget, samples = self._economy.year(age, regime, True).budget, kind.samples[period]
         count = probes.draw_probes(
-            period, who, risks, budget, samples, self._ladders[regime], self._probes
+            period, who, kind.risks[period], budget, samples, ladder, self._probes
         )
-        if count:
-            incomes = self._chosen(age, regime, self._probes.states, count).income
-            probes.count_probes(incomes, self._probes, who, samples, tally)
+        return self._chosen(age, regime, self._probes.states, count)
+
+    def _probe(self, period: int, regime: int, last_productivity: Array, tally: Tally) -> None:
+        states, seen, _ = self._lives[regime]
+        who = probes.Debtors(self._keys, last_productivity, states, seen.year, seen.probed)
+        choices = self._drawn(period, regime, who, self._ladders[regime])
+        probes.count_probes(choices.income, self._probes, who, self._kind.samples[period], tally)
+        if not regime:
+            self._keep_bunchers(period, self._probes, choices)
+
+    def _keep_bunchers(self, period: int, tried: probes.Probes, choices: Choices) -> None:
+        age, returns = WORKING_AGES[period], self._economy.returns
+        self._bunched = bunchers.keep(
+            age, self._keys, tried, choices, returns, self._bunchers, self._bunched
+        )
+
+    def _follow_bunchers(self, period: int, tally: Tally) -> None:
+        age, share = WORKING_AGES[period], self._kind.reform_weights[period]
+        everyone, room = self._ladders[1]._replace(rates=(1.0, 1.0, 1.0)), len(self._keys)
+        for start in range(0, self._bunched if share else 0, room):
+            who, weights = self._bunchers.part(slice(start, min(start + room, self._bunched)))
+            risks = self._kind.risks[period]
+            draw_shocks(who.keys, period, risks, who.last_productivity.copy(), who.states)
+            incomes = self._drawn(period, 1, who, everyone).income
+            again = bunchers.bunching_again(incomes, self._probes, weights)
+            own = probes.own_draws(who.states, who.probed, self._probes)
+            incomes = self._chosen(age, 1, who.states, len(weights)).income
+            again += bunchers.bunching_again(incomes, own, weights)
+            tally.persistence[:] += share * np.array([weights.sum(), again])
+        self._bunched = 0
 
     def live(self, period: int, tally: Tally, profiles: Array) -> None:
         economy, kind, (trunk, branch) = self._economy, self._kind, self._lives
@@ -142,6 +176,7 @@ class _Block:
         first = period % _TURNS * count // _TURNS
         branch.branch_from(trunk, slice(first, first + count // _TURNS))
 
+        self._follow_bunchers(period, tally)
         last_productivity = self._productivity.copy()
         draw_shocks(self._keys, period, kind.risks[period], self._productivity, trunk.states)
         draw_errors(self._keys, period, self._errors)
@@ -150,6 +185,9 @@ class _Block:
             if kind.borrower and period:
                 self._probe(period, regime, last_productivity, tally)
             choices = self._chosen(age, regime, states, count)
+            if kind.borrower and not regime:
+                own = probes.own_draws(states, seen.probed, self._probes)
+                self._keep_bunchers(period, own, choices)
             record(states, choices, noise, samples, seen, profiles)
             observe(age, kind.borrower, seen, samples, past, tally)
             grow_older(choices, economy.returns, states)

@@ -18,14 +18,7 @@ from hpcmodels.compiled.jit import at, inline, kernel
 from hpcmodels.compiled.vector_math import exp, log
 from hpcmodels.models.loans.budget import Budget, holdings_of
 from hpcmodels.models.loans.calibration import CULL, PICK, PRICES_2004, SHIFT, SPLIT, UNIT
-from hpcmodels.models.loans.moments.tally import (
-    BIN_WIDTH,
-    THRESHOLDS,
-    History,
-    Observed,
-    Tally,
-    count_near_threshold,
-)
+from hpcmodels.models.loans.moments.tally import BIN_WIDTH, THRESHOLDS, Tally, count_near_threshold
 from hpcmodels.models.loans.simulation.years import Risks
 from hpcmodels.models.loans.solver.choice import States
 from hpcmodels.models.loans.transitions import next_productivity
@@ -82,21 +75,24 @@ def room_for(people: int, rungs: int) -> Probes:
     )
 
 
+def own_draws(states: States, probed: Array, room: Probes) -> Probes:
+    """People's own draws as probes, which weigh nothing where a ladder has covered them."""
+    return room._replace(states=states, weight=1.0 - probed, owner=np.arange(len(probed)))
+
+
 class Debtors(NamedTuple):
     """People who have drawn this year's shocks, and not yet chosen."""
 
     keys: Array
     last_productivity: Array
     states: States
-    seen: Observed
-    past: History
+    year: Array  # a row of the table of samples
+    probed: Array  # the ladder covers their own draw
 
 
 @inline
 def _rate(i: int, who: Debtors, samples: Array, ladder: Ladder) -> float:
-    sample = at(samples, who.seen.year[i])
-    if who.past.bunched[i] and sample.reform_year > 0:
-        return 1.0
+    sample = at(samples, who.year[i])
     if sample.before > 0:
         return ladder.rates[0]
     return ladder.rates[1] if sample.after > 0 else ladder.rates[2] * (sample.reformed > 0)
@@ -159,11 +155,11 @@ def draw_probes(
     own, count = who.states, 0
     risky = risks.sd_persistent**2 + risks.sd_transitory**2 > _LEAST_SPREAD**2
     for i in range(len(who.keys)):
-        who.seen.probed[i] = False
+        who.probed[i] = False
         if risky and own.debt[i] > 0 and own.last_hours[i] > _LEAST_HOURS:
             capital_income = holdings_of(own.wealth[i], own.debt[i], budget).capital_income
             income = own.wage[i] * own.last_hours[i] + capital_income
-            who.seen.probed[i] = ladder.lowest <= income < ladder.highest
+            who.probed[i] = ladder.lowest <= income < ladder.highest
             rate = _rate(i, who, samples, ladder)
             if uniform(who.keys[i], period, PICK) < rate:
                 count = _climb(i, period, who, capital_income, rate, risks, ladder, out, count)
@@ -178,5 +174,5 @@ def count_probes(incomes: Array, probes: Probes, who: Debtors, samples: Array, o
     for n in range(len(incomes)):
         i = probes.owner[n]
         income, debt = UNIT * incomes[n], UNIT * probes.states.debt[n]
-        sample = at(samples, who.seen.year[i])
-        count_near_threshold(probes.weight[n], income, debt, who.past.bunched[i], sample, out)
+        sample = at(samples, who.year[i])
+        count_near_threshold(probes.weight[n], income, debt, sample, out)
