@@ -79,3 +79,15 @@ def test_a_larger_budget_retraces_a_smaller_one():
 )
 def test_a_search_that_cannot_converge_says_why(ending, function):
     assert search(function, np.array([0.2, 0.3]))[0].ending == ending
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_roughness_that_hides_single_steps_is_averaged_out(seed):
+    """Near the optimum, one objective's noise is as large as the cost of two standard errors."""
+    valley = Valley(seed, misfit=10, roughness=0.2)
+    outcome, points = search(valley, valley.start)
+    gaps = outcome.point - valley.optimum
+    assert outcome.ending == "converged"
+    assert np.abs(gaps / valley.errors).max() < 1
+    assert 0.1 < np.sqrt(np.square(gaps / outcome.errors).mean()) < 3
+    assert len(points) <= 400

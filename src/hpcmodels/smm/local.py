@@ -3,6 +3,7 @@
 A round measures the slopes and then tries steps of a few lengths. A step that climbs the side of a
 curved valley is corrected with the same slopes. Differences are one-sided while the objective falls
 fast, and central from then on. Only central differences can show that the search has converged.
+If the residuals are too rough for short differences, the last rounds are those of `pooling.py`.
 
 A search is a pure function of its start and of the residuals that it is given. Its budget only
 cuts it short. So a restarted or extended run retraces it from logged evaluations.
@@ -10,14 +11,17 @@ cuts it short. So a restarted or extended run retraces it from logged evaluation
 
 import math
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
 
 import numpy as np
 
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.smm.batches import Method, Trials
+from hpcmodels.smm.goals import Ending, Goal, Guide, Trial, allowance, errors_of_step, long_moves
+from hpcmodels.smm.pooling import Pool
 from hpcmodels.smm.quadratic import Quadratic
 from hpcmodels.smm.slopes import (
+    LONGEST,
+    SHORTEST,
     Limits,
     Slopes,
     curvature,
@@ -27,33 +31,12 @@ from hpcmodels.smm.slopes import (
     roughness,
 )
 
-Ending = Literal["converged", "slowed", "budget", "rough", "failures", "flat"]
-
-_SHORTEST, _LONGEST = 0.01, 0.15  # differences
-_OVER_ROUGHNESS = 10  # how far a difference should shift the residuals, and the objective
 _FIRST_RADIUS, _MOST_RADIUS = 0.3, 1.0
 _FAST, _STILL_EXPLORING = 0.7, 0.85  # one-sided rounds go on while they leave less of the objective
 _CORRECTIONS = 3  # of one step
 _STEPS = 6  # on one set of slopes
-_STALLS = 3
+_ROUGH = 3  # residuals are so, if they call for differences this many times the shortest
 _NO_GAIN, _SLIGHT_GAIN = 1e-9, 1e-4  # as shares of the objective
-_SLIGHT_ERROR = 0.5  # in standard errors
-
-
-class Trial(NamedTuple):
-    point: Array
-    residuals: Array
-
-    @property
-    def objective(self) -> float:
-        return float(np.square(self.residuals).sum())
-
-
-class Guide(NamedTuple):
-    """J and S, as in `quadratic`, from a nearby point or from a cheaper version of the model."""
-
-    jacobian: Array
-    bend: Array
 
 
 @dataclass(frozen=True)
@@ -63,6 +46,7 @@ class Outcome:
     Attributes:
         distance: How far the optimum may still be in any one parameter. NaN if unknown.
         guide: The last slopes that the search measured, for another search to start with.
+        errors: How far the noise in the slopes moves each parameter, as a standard deviation.
     """
 
     point: Array
@@ -70,25 +54,10 @@ class Outcome:
     ending: Ending
     distance: float
     guide: Guide | None
+    errors: Array
 
 
-@dataclass(frozen=True)
-class LocalSearch:
-    """It has converged once no parameter is more than `tolerance` from the optimum of its slopes.
-
-    Attributes:
-        covariance: That of the residuals over samples. It may be NaN.
-        precision: A distance of this many standard errors is also close enough.
-        exploring: End when progress slows, with no proof of convergence.
-    """
-
-    limits: Limits
-    tolerance: float
-    evaluations: int
-    covariance: Array
-    precision: float = 0.0
-    exploring: bool = False
-
+class LocalSearch(Goal):
     def __call__(self, start: Array, guide: Guide | None = None) -> Method[Outcome]:
         trials = yield self.limits.clip(start)[None]
         descent = _Descent(self, Trial(trials.points[0], trials.values[0]), guide)
@@ -103,30 +72,43 @@ class LocalSearch:
         except StopIteration as end:
             ending = end.value
         # On rough residuals the slopes locate the optimum better than the lowest objective does.
-        last = descent.here if ending == "converged" else descent.best
-        return Outcome(last.point, last.objective, ending, descent.distance, descent.guide)
+        end_of = descent.pool or descent
+        by_slopes = ending == "converged" or (descent.pool and ending != "failures")
+        last = end_of.here if by_slopes else descent.best
+        return Outcome(
+            last.point, last.objective, ending, end_of.distance, end_of.guide, end_of.errors
+        )
 
 
 class _Descent:
-    def __init__(self, search: LocalSearch, start: Trial, guide: Guide | None) -> None:
+    def __init__(self, search: Goal, start: Trial, guide: Guide | None) -> None:
         self._search, self._limits = search, search.limits
         self.here = self.best = start
-        self.guide, self.distance = guide, math.nan
-        self._radius, self._shortest = _FIRST_RADIUS, _SHORTEST
+        self.guide, self.distance, self.errors = guide, math.nan, np.zeros(len(start.point))
+        self.pool: Pool | None = None
+        self._radius, self._shortest, self._seen = _FIRST_RADIUS, SHORTEST, [start]
         self._roughness = np.zeros(len(start.residuals))
         self._met_failure = False
 
     def note(self, trials: Trials) -> None:
         self.best = min(self.best, *map(Trial, *trials), key=_objective)
+        self._seen += [trial for trial in map(Trial, *trials) if math.isfinite(trial.objective)]
 
     def rounds(self) -> Method[Ending]:
         if not math.isfinite(self.here.objective):
             return "failures"
+        if self.guide and self.guide.roughness.any():
+            return (yield from self._pooled(self.guide))
         if self.guide:
-            yield from self._walk(Quadratic(*self.guide, self._limits_of_step()), retries=0)
+            model = Quadratic(self.guide.jacobian, self.guide.bend, self._limits_of_step())
+            yield from self._walk(model, retries=0)
             self._radius = max(self._radius, _FIRST_RADIUS / 3)
         yield from self._approach()
         return "slowed" if self._search.exploring else (yield from self._settle())
+
+    def _pooled(self, guide: Guide) -> Method[Ending]:
+        self.pool = Pool(self._search, self._seen, self.here, guide)
+        return self.pool.rounds()
 
     def _approach(self) -> Method[None]:
         """Rounds of one-sided differences. In a narrow valley they need a guide to its axes."""
@@ -134,7 +116,8 @@ class _Descent:
         while True:
             before, guided = self.here.objective, self.guide is not None
             model, _ = yield from self._model(central=False)
-            if self._is_within(model.step(self.here.residuals), model, self._search.precision):
+            step = model.step(self.here.residuals)
+            if self._search.is_within(step, model, self._search.precision):
                 return
             yield from self._walk(model, retries=1)
             if guided and self.here.objective >= fast * before:
@@ -142,63 +125,67 @@ class _Descent:
 
     def _settle(self) -> Method[Ending]:
         """Rounds of central differences, until they promise no further step."""
-        stalls, probed_at = 0, None
-        while stalls < _STALLS:
+        search, probed_at = self._search, None
+        while True:
             if self.best.objective < self.here.objective - self._allowance():
                 self.here = self.best
-            if probed_at is None or np.abs(self.here.point - probed_at).max() > _LONGEST:
+            if probed_at is None or np.abs(self.here.point - probed_at).max() > LONGEST:
                 probed_at = self.here.point
                 probed = yield probe(probed_at, self._shortest, self._limits)
                 self._roughness = np.nan_to_num(roughness(self.here.residuals, probed))
+                if self._is_rough():
+                    return (yield from self._pooled(self._rough_guide()))
             model, slopes = yield from self._model(central=True)
             if slopes.blind.any() or not model.factor.any():
                 return "failures" if slopes.blind.any() else "flat"
             step = model.step(self.here.residuals)
             gain, before = model.gain(self.here.residuals, step), self.here.objective
-            errors, false_gain = self._errors_of_step(model, slopes, step)
-            tolerance, precision = self._search.tolerance, self._search.precision
-            near = self._is_within(step, model, precision)
-            if near or gain <= max(_NO_GAIN * before, 2 * false_gain):
+            doubt = errors_of_step(model, self.here.residuals, slopes.spreads(self._roughness))
+            near = search.is_within(step, model, search.precision)
+            if near or gain <= max(_NO_GAIN * before, 2 * doubt.gain):
                 yield from self._last_step(step)
-                if self._wants_longer_moves(slopes) and (stalls := stalls + 1) < _STALLS:
-                    continue
-                self.distance = max(errors.max(), min(self.distance, tolerance))
-                return "converged" if self._is_within(errors, model, _SLIGHT_ERROR) else "rough"
+                if not search.is_sharp(doubt.errors, model):
+                    break
+                self.distance = max(doubt.errors.max(), min(self.distance, search.tolerance))
+                self.errors = doubt.through_slopes
+                return "converged"
             lowest = self.best.objective
             yield from self._walk(model, retries=0 if gain <= _SLIGHT_GAIN * before else 2)
             if self.here.objective < min(before, lowest + self._allowance()):
                 continue
-            if gain <= _SLIGHT_GAIN * before and not self._met_failure:
-                self.here = self.best
+            self.here = self.best
+            if not self._met_failure and gain <= _SLIGHT_GAIN * before:
                 return "converged"
             # The slopes mislead, through a kink or through roughness that the probe has missed.
-            stalls, probed_at = stalls + 1, None
-            self._shortest *= (0.25, 16, 1)[stalls - 1]
+            if self._shortest < SHORTEST:
+                if search.is_sharp(step, model):
+                    return "converged"
+                break
+            self._shortest, probed_at = SHORTEST / 4, None
             self._radius = max(self._radius, self._shortest)
-        self.here = self.best
-        if self._is_within(step, model, _SLIGHT_ERROR):
-            return "converged"
-        return "failures" if self._met_failure else "rough"
+        return "failures" if self._met_failure else (yield from self._pooled(self._rough_guide()))
 
     def _allowance(self) -> float:
-        """How much of a difference between two objectives may be roughness."""
-        cross = np.linalg.norm(self.here.residuals * self._roughness)
-        return float(6 * cross + 2 * self._roughness @ self._roughness)
+        return allowance(self.here.residuals, self._roughness)
+
+    def _rough_guide(self) -> Guide:
+        assert self.guide
+        return self.guide._replace(roughness=self._roughness)
+
+    def _is_rough(self) -> bool:
+        guide = self._rough_guide()
+        moves = long_moves(guide, self.here, LONGEST, self._limits)
+        matters = (
+            np.linalg.norm(guide.jacobian @ moves.T, axis=0) > 1e-9 * abs(guide.jacobian).max()
+        )
+        return bool((np.linalg.norm(moves[matters], axis=1) > _ROUGH * SHORTEST).any())
 
     def _moves(self) -> Array:
-        point = self.here.point
+        point, lengths = self.here.point, (self._shortest, LONGEST)
         if self.guide is None:
             return np.asarray(self._shortest * np.eye(len(point)))
-        change = max(
-            _OVER_ROUGHNESS * float(np.linalg.norm(self._roughness)),
-            math.sqrt(_OVER_ROUGHNESS * self._allowance()),
-        )
-        shape = Quadratic(*self.guide, self._limits).factor
-        return principal_moves(shape, change, (self._shortest, _LONGEST), point, self._limits)
-
-    def _wants_longer_moves(self, slopes: Slopes) -> bool:
-        wanted, used = (np.sort(np.linalg.norm(m, axis=1)) for m in (self._moves(), slopes.moves))
-        return bool((wanted > 3 * used).any())
+        shape = Quadratic(self.guide.jacobian, self.guide.bend, self._limits).factor
+        return principal_moves(shape, 0.0, lengths, point, self._limits)
 
     def _limits_of_step(self) -> Limits:
         return Limits(*(limit - self.here.point for limit in self._limits))
@@ -217,23 +204,6 @@ class _Descent:
         self.guide = Guide(model.jacobian, model.bend)
         self.distance = float(np.abs(model.step(residuals)).max())
         return model, slopes
-
-    def _errors_of_step(self, model: Quadratic, slopes: Slopes, step: Array) -> tuple[Array, float]:
-        """What roughness alone would give: the size of each part of the step, and its gain."""
-        loose, errors = model.loose(step), np.zeros(len(step))
-        direct = model.jacobian.T * self._roughness
-        through_slopes = np.square(self.here.residuals * self._roughness).sum() * slopes.spread
-        gradient = (direct @ direct.T + through_slopes)[np.ix_(loose, loose)]
-        inverse = np.linalg.pinv(model.factor[:, loose], 1e-10)
-        whitened = inverse.T @ gradient @ inverse
-        errors[loose] = np.sqrt(np.abs((inverse @ whitened @ inverse.T).diagonal()))
-        return errors, float(whitened.trace())
-
-    def _is_within(self, step: Array, model: Quadratic, errors: float) -> bool:
-        """Whether each part of a step is within the tolerance, or so many standard errors."""
-        inverse = np.linalg.pinv(model.jacobian, 1e-10)
-        sampling = np.sqrt(np.abs((inverse @ self._search.covariance @ inverse.T).diagonal()))
-        return bool((np.abs(step) <= np.fmax(self._search.tolerance, errors * sampling)).all())
 
     def _last_step(self, step: Array) -> Method[None]:
         (trial,) = yield from self._try([step])
@@ -273,7 +243,7 @@ class _Descent:
             gained += fall
             # Broyden's update, damped after a step so short that the surprise may be roughness.
             surprise = trial.residuals - here.residuals - model.jacobian @ step
-            jacobian = model.jacobian + np.outer(surprise, step) / (length**2 + _SHORTEST**2)
+            jacobian = model.jacobian + np.outer(surprise, step) / (length**2 + SHORTEST**2)
             if model.bend.any():  # S says how the gradient J'r has changed
                 drift = model.bend @ step - (jacobian - model.jacobian).T @ trial.residuals
                 jacobian += np.outer(trial.residuals, drift) / (trial.objective or 1)

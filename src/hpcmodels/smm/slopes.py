@@ -14,6 +14,7 @@ import numpy as np
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.smm.batches import Method, Trials
 
+SHORTEST, LONGEST = 0.01, 0.15  # of a search's differences
 _OFFSETS = (1, -1, 2, -2, 3, -3, 0.25, -0.25, 0.5, -0.5)  # in the order that they are tried
 _PROBES = 6
 _CUBIC = 4  # coefficients
@@ -58,11 +59,11 @@ class Slopes:
         """By (value, parameter)."""
         return np.asarray(np.linalg.solve(self.moves, self.first).T)
 
-    @property
-    def spread(self) -> Array:
-        """The covariance of a row of the Jacobian, for a roughness of 1."""
-        inverse = np.linalg.inv(self.moves)
-        return np.asarray(inverse * self.variances @ inverse.T)
+    def spreads(self, roughness: Array) -> Array:
+        """For each value, the covariance of the errors in it and in its row of the Jacobian."""
+        inverse, spread = np.linalg.inv(self.moves), np.eye(len(self.moves) + 1)
+        spread[1:, 1:] = inverse * self.variances @ inverse.T
+        return np.asarray(np.square(roughness)[:, None, None] * spread)
 
 
 def differences(

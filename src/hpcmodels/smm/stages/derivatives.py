@@ -129,7 +129,10 @@ class Derivatives:
 
         estimates, width, unknown = earlier["estimates"], space.width, 1 if known else np.nan
         warnings = [*result.warnings, *self._caveats(estimates, known)]
-        estimates.insert(2, "std_error", width * errors(result.covariance))
+        # Noise in the search's slopes moves the estimates too, wherever the model misses the data.
+        searched = np.diag(np.nan_to_num(estimates.get("search_error", 0) / width) ** 2)
+        whole, simulated = result.covariance + searched, result.from_simulation + searched
+        estimates.insert(2, "std_error", width * errors(whole))
         with np.errstate(divide="ignore", invalid="ignore"):
             elasticities = slopes.jacobian / width * space.current / moments[:, None]
             factors = 1 + noise.covariance.diagonal() / data.diagonal()
@@ -147,11 +150,11 @@ class Derivatives:
             for e in seen
             if e is centre or e.parameters[name] != centre.parameters[name]
         ]
-        covariance = pd.DataFrame(result.covariance * np.outer(width, width), names, names)
+        covariance = pd.DataFrame(whole * np.outer(width, width), names, names)
         return Findings(
             {
                 "estimates": estimates.assign(
-                    simulation_error=unknown * width * errors(result.from_simulation),
+                    simulation_error=unknown * width * errors(simulated),
                     jacobian_noise=result.noise_shares,
                 ),
                 "estimates_covariance": covariance.rename_axis("parameter").reset_index(),

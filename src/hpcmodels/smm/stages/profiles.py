@@ -17,7 +17,7 @@ from hpcmodels.compiled.arrays import Array
 from hpcmodels.protocol.engine import Engine, Tables
 from hpcmodels.protocol.model import Findings
 from hpcmodels.smm.batches import in_step
-from hpcmodels.smm.local import Guide
+from hpcmodels.smm.goals import Guide
 from hpcmodels.smm.stages.evaluation import Measure, Space, parameter_values
 from hpcmodels.smm.stages.evaluator import Evaluator, Plan, Request
 from hpcmodels.smm.stages.objective import Objective

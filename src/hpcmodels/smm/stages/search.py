@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,8 @@ from hpcmodels.errors import HpcmodelsError, InputError
 from hpcmodels.io.journal import Journal
 from hpcmodels.protocol.engine import Engine, Pieces
 from hpcmodels.protocol.model import Findings
-from hpcmodels.smm.local import Guide, LocalSearch, Outcome
+from hpcmodels.smm.goals import Guide
+from hpcmodels.smm.local import LocalSearch, Outcome
 from hpcmodels.smm.stages.evaluation import Measure, Space, fit_table
 from hpcmodels.smm.stages.evaluator import Evaluation, Evaluator, Plan, Request, made_so_far
 from hpcmodels.smm.stages.objective import Objective
@@ -51,9 +52,13 @@ def _carried(guide: Guide | None, source: Objective, target: Objective) -> Guide
     """A level's slopes, for the next level. Those of a moment that it left out are unknown."""
     if guide is None:
         return None
-    rows = dict(zip(source.targets, guide.jacobian, strict=True))
-    unknown = np.zeros(len(guide.bend))
-    return Guide(np.array([rows.get(name, unknown) for name in target.targets]), guide.bend)
+
+    def rows(values: Array) -> Array:
+        values = np.broadcast_to(values, (len(source.targets), *values.shape[1:]))
+        known = dict(zip(source.targets, values, strict=True))
+        return np.array([known.get(name, 0 * values[0]) for name in target.targets])
+
+    return Guide(rows(guide.jacobian), guide.bend, rows(guide.roughness), rows(guide.hessians))
 
 
 class Search:
@@ -118,6 +123,8 @@ class Search:
         )
         for before, level in itertools.pairwise([first, *self._levels]):
             search = level.local_search(space, extra=options.refinement * (level is full))
+            if level is not full:  # its own noise moves its optimum, so a rough place will do
+                search = replace(search, patience=1)
             guide = _carried(outcome.guide, before, level)
             outcome = yield from self._descend("polish", level, search, outcome.point, guide)
             self._require_success()
@@ -159,6 +166,7 @@ class Search:
             "estimate": list(found.values()),
             "job_value": space.current,
             "at_bound": space.limits.room(outcome.point) < 1e-6,
+            "search_error": space.width * outcome.errors,
         }
         summary = {
             "objective": full(best),

@@ -26,7 +26,7 @@ from hpcmodels.simulate.draws import normal_pair, uniform
 
 # A rung for each matched bin under the high cost, and wider ones under the rarer low cost.
 _RUNGS = (np.arange(-5, 9), np.array([-5, -3, -1, 0, 1, 2, 4, 6, 8]))
-_OUTER_RUNGS, _OUTER_STEP = 6, 0.06  # on each side, for those who change hours
+_OUTER_RUNGS, _OUTER_STEP = 9, 0.06  # on each side, for those who change hours
 _LEAST_SPREAD, _LEAST_HOURS = 0.03, 0.05  # below either, a ladder would be too coarse
 _FAINT = 0.2  # probes below this share of the highest density are thinned out, and weigh more
 # The share of debtors who are probed: in the years of each histogram, and in later years.

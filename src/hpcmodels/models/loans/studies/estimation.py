@@ -10,14 +10,14 @@ from hpcmodels.models.loans.moments.targets import PUBLISHED
 from hpcmodels.smm.stages import settings as shared
 from hpcmodels.smm.stages.settings import Level
 
-# These rest on the fewest people, and a small simulation may not measure them at all.
-_RARE = ["bunching_ratio_debt_q4_over_q1", "bunching_persistence"]
+_BY_DEBT = "bunching_ratio_debt_q4_over_q1"  # the cheapest level has too few debts to measure it
 _KEY_MOMENTS = [
     "share_before_24500",
     "share_before_25000",
     "share_after_34500",
     "share_after_35000",
-    *_RARE,
+    _BY_DEBT,
+    "bunching_persistence",
 ]
 
 
@@ -29,7 +29,7 @@ def _level(people: int, leave_out: list[str], **grid: int) -> Level:
 _LEVELS = [
     _level(
         80_000,
-        _RARE,
+        [_BY_DEBT],
         wealth=15,
         debt=4,
         productivity=9,
