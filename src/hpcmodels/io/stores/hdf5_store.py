@@ -6,7 +6,7 @@ are contiguous datasets, which can be mapped.
 
 import contextlib
 import io
-from collections.abc import Mapping
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Self
 
@@ -44,16 +44,16 @@ class Hdf5Store(Store):
     def _file_of(self, unit: str, chunk: Chunk) -> str:
         return f"{unit}.h5"
 
-    def _write_chunks(self, unit: str, chunks: Mapping[Chunk, Array]) -> list[str]:
+    def _write_chunks(self, unit: str, chunks: Iterable[tuple[Chunk, Array]]) -> list[str]:
         options = (
             {"compression": "gzip", "compression_opts": 1, "shuffle": True} if self.compress else {}
         )
         # Built in memory: the library cannot close a file cleanly once the disk is full.
         image = io.BytesIO()
         with h5py.File(image, "w", alignment_threshold=1, alignment_interval=64) as file:
-            for chunk, array in chunks.items():
+            for chunk, array in chunks:
                 file.create_dataset(_dataset(chunk), data=array, **options)
-        name = self._file_of(unit, next(iter(chunks)))
+        name = self._file_of(unit, self.layout.units[unit][0])
         write_bytes(self.path / name, image.getbuffer())
         return [name]
 

@@ -1,7 +1,7 @@
 """The shape of a set of chunked, labelled arrays, and what a driver needs of their home."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -10,6 +10,12 @@ import numpy as np
 from hpcmodels.compiled.arrays import Array
 
 Chunk = tuple[Any, ...]  # an array's name, then a position among its chunks
+# A unit's chunks. If they come one at a time, a store need not hold them all at once.
+Contents = Mapping[Chunk, Array] | Iterable[tuple[Chunk, Array]]
+
+
+def each_of(chunks: Contents) -> Iterable[tuple[Chunk, Array]]:
+    return chunks.items() if isinstance(chunks, Mapping) else chunks
 
 
 @dataclass(frozen=True)
@@ -89,7 +95,7 @@ class Sink(Arrays, Protocol):
 
     def finished(self) -> list[str]: ...
 
-    def write(self, unit: str, chunks: Mapping[Chunk, Array]) -> None: ...
+    def write(self, unit: str, chunks: Contents) -> None: ...
 
 
 class Memory:
@@ -104,10 +110,10 @@ class Memory:
     def finished(self) -> list[str]:
         return list(self._units)
 
-    def write(self, unit: str, chunks: Mapping[Chunk, Array]) -> None:
-        for array in chunks.values():
+    def write(self, unit: str, chunks: Contents) -> None:
+        for chunk, array in each_of(chunks):
             array.flags.writeable = False
-        self._chunks.update(chunks)
+            self._chunks[chunk] = array
         self._units.append(unit)
 
     def chunk(self, name: str, *position: int) -> Array:

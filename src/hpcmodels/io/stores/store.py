@@ -9,7 +9,7 @@ import contextlib
 import functools
 import resource
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
 
@@ -18,7 +18,7 @@ import numpy as np
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.errors import InputError
 from hpcmodels.io.files import DRAFT_SUFFIX, read_record, write_json, writing
-from hpcmodels.io.stores.layout import Chunk, Layout
+from hpcmodels.io.stores.layout import Chunk, Contents, Layout, each_of
 
 RECORDS = "_complete"
 _MOST_DECODED_BYTES = 500_000_000
@@ -105,7 +105,7 @@ class Store(abc.ABC):
         """Write the files that make the chunks one labelled data set, and return their names."""
 
     @abc.abstractmethod
-    def _write_chunks(self, unit: str, chunks: Mapping[Chunk, Array]) -> list[str]:
+    def _write_chunks(self, unit: str, chunks: Iterable[tuple[Chunk, Array]]) -> list[str]:
         """Write a unit's files, each atomically, and return their names."""
 
     @abc.abstractmethod
@@ -150,15 +150,22 @@ class Store(abc.ABC):
             for unit in units
         )
 
-    def write(self, unit: str, chunks: Mapping[Chunk, Array]) -> None:
-        for name, *position in self.layout.units[unit]:
-            array = chunks[(name, *position)]
+    def _checked(self, unit: str, chunks: Contents) -> Iterator[tuple[Chunk, Array]]:
+        missing = set(self.layout.units[unit])
+        for chunk, array in each_of(chunks):
+            name = chunk[0]
             expected = (self.layout.chunk_shape(name), self.layout.variables[name].dtype)
             if (array.shape, array.dtype.name) != expected:
                 raise ValueError(
                     f"{name} is {array.shape} {array.dtype}; the layout says {expected}"
                 )
-        self._seal(unit, self._write_chunks(unit, chunks))
+            missing.discard(chunk)
+            yield chunk, array
+        if missing:
+            raise KeyError(min(missing))
+
+    def write(self, unit: str, chunks: Contents) -> None:
+        self._seal(unit, self._write_chunks(unit, self._checked(unit, chunks)))
 
     def index(self) -> None:
         """Make the finished units one data set, without rewriting them."""

@@ -4,7 +4,7 @@ An uncompressed chunk file is a raw C-order array. We write those files ourselve
 not flush them to disk and leaves out chunks that hold only the fill value.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Self
 
@@ -44,23 +44,27 @@ class ZarrStore(Store):
         position += [0] * (len(self.layout.variables[name].dims) - len(position))
         return _chunk_file(name, position)
 
-    def _write_chunks(self, unit: str, chunks: Mapping[Chunk, Array]) -> list[str]:
-        for chunk, array in chunks.items():
+    def _write_chunks(self, unit: str, chunks: Iterable[tuple[Chunk, Array]]) -> list[str]:
+        files = []
+        for chunk, array in chunks:
             content: Any = np.ascontiguousarray(array)
             for codec in self._codecs(chunk[0]):
                 content = codec.encode(content)
-            write_bytes(self.path / self._file_of(unit, chunk), memoryview(content))
-        return [self._file_of(unit, chunk) for chunk in chunks]
+            files.append(self._file_of(unit, chunk))
+            write_bytes(self.path / files[-1], memoryview(content))
+        return files
 
     def _read(self, path: Path, chunk: Chunk) -> Array:
         name = chunk[0]
         dtype, shape = self.layout.variables[name].dtype, self.layout.chunk_shape(name)
         if not self.compress:
             return memory_map(path, dtype, shape)
-        content = path.read_bytes()
-        for codec in reversed(self._codecs(name)):
+        content, (first, *others) = path.read_bytes(), self._codecs(name)
+        for codec in reversed(others):
             content = codec.decode(content)
-        return np.frombuffer(content, dtype).reshape(shape)
+        array = np.empty(shape, dtype)  # numpy asks for large pages, which are cheaper to fill
+        first.decode(content, array)
+        return array
 
     def _write_index(self) -> list[str]:
         import zarr

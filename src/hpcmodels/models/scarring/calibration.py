@@ -5,7 +5,7 @@ from typing import NamedTuple
 LAST_WORKING = 160
 LAST_PERIOD = 200
 FIRST_LATE = 113  # the first quarter after age 50, when people may apply for disability insurance
-LATE_PERIODS = LAST_WORKING - FIRST_LATE + 1
+
 
 OFFER, BARRED_OFFER, LAID_OFF, JOBLESS, BARRED, PENSIONED = range(1, 7)
 

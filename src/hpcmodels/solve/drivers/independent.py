@@ -3,13 +3,12 @@
 Units go to groups of ranks as they come free, and a job array can share them out too.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from hpcmodels.compiled.arrays import Array
-from hpcmodels.io.stores.layout import Chunk, Layout, Sink
+from hpcmodels.io.stores.layout import Contents, Layout, Sink
 from hpcmodels.parallel.team import Progress, Team
 
 
@@ -21,10 +20,11 @@ class IndependentUnits:
         solve_unit: `solve_unit(unit, team)` gives the unit's whole chunks, in new arrays. Every
             rank of a group of `--ranks-per-task` ranks calls it, and the leader's result is kept.
             While there are units for all threads, each thread calls it, as a team of one.
+            A generator runs on the leader alone, so it must not communicate.
     """
 
     layout: Layout
-    solve_unit: Callable[[str, Team], Mapping[Chunk, Array]]
+    solve_unit: Callable[[str, Team], Contents]
 
     def solve(self, sink: Sink, team: Team, progress: Progress) -> None:
         """Fill the units that `sink` lacks."""

@@ -10,6 +10,7 @@ import pytest
 from hpcmodels.models.scarring.beliefs import Beliefs
 from hpcmodels.models.scarring.calibration import FEWER_DELTAS
 from hpcmodels.models.scarring.moments import published, tables
+from hpcmodels.models.scarring.simulation.cases import simulate_cases
 from hpcmodels.models.scarring.simulation.lives import live
 from support import reference
 
@@ -19,7 +20,7 @@ RATIONAL = [Beliefs("rational", 1.0)]
 @pytest.fixture(scope="module")
 def baseline(solved):
     case = solved(study__educations=["low", "high"], grid__deltas=list(FEWER_DELTAS))
-    case.sums = tables.simulate_cases(case.settings, lambda _: case.arrays, case.engine, "test")
+    case.sums = simulate_cases(case.settings, lambda _: case.arrays, case.engine, "test")
     return case
 
 

@@ -6,6 +6,7 @@ import statsmodels.formula.api as formula
 from hpcmodels.models.scarring.beliefs import belief_types
 from hpcmodels.models.scarring.economy import economies
 from hpcmodels.models.scarring.moments import tables
+from hpcmodels.models.scarring.simulation.cases import simulate_cases
 from hpcmodels.models.scarring.simulation.lives import live
 from hpcmodels.models.scarring.simulation.panels import panel
 from hpcmodels.models.scarring.solver.policies import open_policy
@@ -91,10 +92,10 @@ def test_leaving_out_late_scars_changes_nothing_before_them(solved):
 
 
 def test_regressions_from_sums_equal_least_squares_with_dummies(solved, monkeypatch):
-    monkeypatch.setattr("hpcmodels.models.scarring.simulation.lives._MOST_LIVES", 50)
+    monkeypatch.setattr("hpcmodels.models.scarring.simulation.cases._MOST_LIVES", 50)
     changes = {"study__educations": ["low", "high"], "parameters__high__sd_productivity": 0.06}
     case = solved(**HARSH, **changes, simulation__people=40, study__lambdas=[1.0])
-    sums = tables.simulate_cases(case.settings, lambda _: case.arrays, case.engine, "test")
+    sums = simulate_cases(case.settings, lambda _: case.arrays, case.engine, "test")
     frames = []
     for economy, people in zip(economies(case.settings), (range(28), range(28, 40)), strict=True):
         lives = live(open_policy(economy, case.arrays, case.engine.team), TYPES[2:3], people)

@@ -1,48 +1,21 @@
-"""Simulating every case over the team, and the paper's tables from the sums."""
+"""The paper's tables, from the sums over simulated people."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hpcmodels.compiled.arrays import Array
-from hpcmodels.io.stores.layout import Arrays
 from hpcmodels.models.scarring.beliefs import belief_types
 from hpcmodels.models.scarring.calibration import FORECAST_HORIZONS, LAST_WORKING
-from hpcmodels.models.scarring.economy import Economy, economies
 from hpcmodels.models.scarring.moments import published
 from hpcmodels.models.scarring.moments.regressions import regress
-from hpcmodels.models.scarring.moments.tally import COUNTS, LUCK, tally
+from hpcmodels.models.scarring.moments.tally import COUNTS, LUCK
 from hpcmodels.models.scarring.settings import Settings
-from hpcmodels.models.scarring.simulation.lives import blocks_of, live
-from hpcmodels.models.scarring.solver.policies import open_policy
-from hpcmodels.protocol.engine import Engine, Pieces
+from hpcmodels.models.scarring.simulation.cases import Sums
 
-Sums = Mapping[tuple[str, str], Mapping[str, Array]]  # by variant and education
 Row = dict[str, Any]
-
-
-def simulate_cases(
-    settings: Settings, policies: Callable[[Economy], Arrays], engine: Engine, name: str
-) -> Sums:
-    """Each block of people in each case is a piece. They are added up in a fixed order."""
-    types = belief_types(settings.study.lambdas)
-    blocks = blocks_of(settings.simulation.people, len(types))
-    pieces = [(economy, block) for economy in economies(settings) for block in blocks]
-
-    def work(number: int, group: Engine) -> dict[str, Any]:
-        economy, people = pieces[number]
-        lives = live(open_policy(economy, policies(economy), group.team), types, people)
-        return {key: sums.tolist() for key, sums in tally(economy, lives, people).items()}
-
-    totals: dict[tuple[str, str], dict[str, Array]] = {}
-    results = engine.farm(Pieces(name, len(pieces), work), widen=True)
-    for (economy, _), result in zip(pieces, results, strict=True):
-        total = totals.setdefault((economy.variant, economy.education), {})
-        for key, sums in result.items():
-            total[key] = total.get(key, 0) + np.array(sums)
-    return totals
 
 
 def _types(settings: Settings) -> Iterator[tuple[int, Row]]:

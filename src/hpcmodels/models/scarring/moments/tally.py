@@ -29,20 +29,31 @@ def _in_sample(economy: Economy, numbers: range) -> Array:
     )
 
 
-def _products(lives: Lives, kind: int, sample: Array) -> Array:
-    """Σ v v' for each period, where v is `VARIABLES`. A lead past working life is zero."""
-    consumption, income, wealth = (
-        np.log(x[:, kind].compress(sample, axis=1))
-        for x in (lives.consumption, lives.income, lives.assets)
-    )
-    ones, products = np.ones(sample.sum()), []
-    for t, experience in enumerate(lives.experience[:, kind].compress(sample, axis=1)):
-        leads = [
-            income[t + h] if t + h < len(income) else 0 * ones for h in fixed.FORECAST_HORIZONS
-        ]
-        v = np.array([ones, consumption[t], income[t], wealth[t], experience, *leads])
-        products.append(np.einsum("in,jn->ij", v, v))  # BLAS would sum in an order of its own
-    return np.array(products)
+def _products(lives: Lives, sample: Array) -> Array:
+    """Σ v v' by belief type and period, where v is `VARIABLES`. Leads past working life are 0."""
+    periods, kinds, _ = lives.income.shape
+    v = np.zeros((len(VARIABLES), periods, kinds, sample.sum()))
+    v[0], v[4] = 1, lives.experience.compress(sample, axis=2)
+    for out, values in zip(v[1:4], (lives.consumption, lives.income, lives.assets), strict=True):
+        np.log(values.compress(sample, axis=2), out=out)
+    for out, horizon in zip(v[5:], fixed.FORECAST_HORIZONS, strict=True):
+        out[:-horizon] = v[2, horizon:]
+    products = np.empty((kinds, periods, len(v), len(v)))
+    for i in range(len(v)):  # BLAS would sum in an order of its own
+        row = np.einsum("tkn,jtkn->ktj", v[i], v[i:])
+        products[:, :, i, i:] = products[:, :, i:, i] = row
+    return products
+
+
+def shapes_of_tally(kinds: int) -> dict[str, tuple[int, ...]]:
+    profile = (kinds, len(LUCK), fixed.LAST_WORKING)
+    return {
+        "products": (kinds, fixed.LAST_WORKING, len(VARIABLES), len(VARIABLES)),
+        "luck_people": profile[:2],
+        "luck_consumption": profile,
+        "luck_assets": profile,
+        "counts": (kinds, len(COUNTS)),
+    }
 
 
 def tally(economy: Economy, lives: Lives, numbers: range) -> dict[str, Array]:
@@ -60,7 +71,7 @@ def tally(economy: Economy, lives: Lives, numbers: range) -> dict[str, Array]:
         most_cash >= economy.cash[-1] * (1 - 1e-12),
     ]
     return {
-        "products": np.array([_products(lives, kind, sample) for kind in range(len(early))]),
+        "products": _products(lives, sample),
         "luck_people": luck.sum(axis=2).T,
         "luck_consumption": np.einsum("gkn,tkn->kgt", luck, lives.consumption),
         "luck_assets": np.einsum("gkn,tkn->kgt", luck, lives.assets),

@@ -17,7 +17,6 @@ from hpcmodels.models.scarring.transitions import Luck, after_layoff, next_job
 from hpcmodels.simulate.draws import draw, person_keys
 
 _SHOCK_ARRIVES, _SHOCK, _JOB, _MATCH, _AWARD = range(5)  # the streams of draws
-_MOST_LIVES = 40_000  # at once: people times belief types
 
 
 class Lives(NamedTuple):
@@ -31,11 +30,6 @@ class Lives(NamedTuple):
     laid_off: Array  # at the end of the quarter
     state: Array
     match: Array
-
-
-def blocks_of(people: int, types: int) -> list[range]:
-    size = _MOST_LIVES // types
-    return [range(start, min(start + size, people)) for start in range(0, people, size)]
 
 
 def _outcome(cumulative: Array, uniforms: Array) -> Array:
@@ -71,7 +65,7 @@ def live(
     """The first `periods` quarters of the people with these numbers, under each belief type."""
     economy, shape = policy.economy, (len(types), len(numbers))
     true_rate = economy.group.job_destruction
-    keys = person_keys(economy.settings.simulation.seed, np.array(numbers))
+    keys = person_keys(economy.settings.simulation.seed, np.array(numbers, int))
     experience = Experience(np.array([t.recency for t in types]), len(numbers), true_rate)
     learns = np.array([[t.kind == "learning"] for t in types])
     dtypes = [float] * 4 + [bool] * 2 + [np.int8] * 2

@@ -120,13 +120,13 @@ def problem(settings: Settings, *, whole_rates: bool = False) -> IndependentUnit
     cases = economies(settings)
     solvers, units = {economy: Solver(economy) for economy in cases}, units_of(cases, whole_rates)
 
-    def solve_unit(unit: str, team: Team) -> dict[Chunk, Array]:
-        (delta, own), result = units[unit], {}
+    def solve_unit(unit: str, team: Team) -> Iterator[tuple[Chunk, Array]]:
+        """Each block is stored while it is still in the processor's cache."""
+        delta, own = units[unit]
         for solver in map(solvers.__getitem__, own):
             for chunks, _ in solver.blocks(delta, team):
-                result.update(chunks)
+                yield from chunks.items()
             if delta == 0:
-                result[solver.shelf.pensioned] = solver.pension[0][None].copy()
-        return result
+                yield solver.shelf.pensioned, solver.pension[0][None].copy()
 
     return IndependentUnits(make_layout(cases, units), solve_unit)

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcmodels.compiled.arrays import Array
-from hpcmodels.io.stores.layout import Arrays, Chunk
+from hpcmodels.io.stores.layout import Arrays
 from hpcmodels.models.scarring import calibration as fixed
 from hpcmodels.models.scarring.budget import cash_after, consumption_for
 from hpcmodels.models.scarring.economy import Economy
 from hpcmodels.models.scarring.solver.layout import Shelf
+from hpcmodels.models.scarring.solver.reader import NOWHERE, Reader
 from hpcmodels.parallel.team import Team
 from hpcmodels.solve.grids import brackets
 
@@ -33,18 +34,14 @@ class Decisions(NamedTuple):
 
 
 class Policy(abc.ABC):
-    """One case's policies. It holds only the chunks of the current block that someone has used.
-
-    Every rank of the team asks about the same people, and each reads only its share of the rates.
-    """
+    """One case's policies. All ranks of the team decide at once, each for its own people."""
 
     def __init__(self, economy: Economy, arrays: Arrays, team: Team) -> None:
-        self.economy, self._arrays, self._team = economy, arrays, team
-        self._shelf = shelf = Shelf(economy)
-        self._rows = {name: row for row, name in enumerate([*shelf.rows, *shelf.late_rows])}
-        self._pensioned = arrays.chunk(*shelf.pensioned)[0]
-        self._block = -1
-        self._held: dict[Chunk, Array] = {}
+        self.economy, self._shelf = economy, Shelf(economy)
+        rows = [*self._shelf.rows, *self._shelf.late_rows]
+        self._rows = {name: row for row, name in enumerate(rows)}
+        self._pensioned = arrays.chunk(*self._shelf.pensioned)[0]
+        self._reader = Reader(self._shelf, arrays, team)
 
     def _row(self, people: People, names: dict[int, str]) -> Array:
         """Each person's row, from its name in each state. Other states get the first row."""
@@ -56,35 +53,15 @@ class Policy(abc.ABC):
 
     def _read(self, period: int, people: People, delta: Array, row: Array, *points: Array) -> Array:
         """Each person's stored number, at each of some cash points."""
-        out = np.zeros((len(points), len(row)), self._pensioned.dtype)
-        pensioned, team = people.state == fixed.PENSIONED, self._team
-        if len(who := np.flatnonzero(pensioned)) and (team.leads or pensioned.all()):
+        pensioned, main = people.state == fixed.PENSIONED, len(self._shelf.rows)
+        late = row >= main
+        rows = np.where(late, len(self._shelf.late_rows), main)
+        first = (people.productivity * rows + row - late * main) * len(self.economy.cash)
+        source = np.where(pensioned, NOWHERE, 2 * delta + late)
+        out = self._reader.read(period, source, first + np.array(points), self._pensioned.dtype)
+        if len(who := np.flatnonzero(pensioned)):
             table = self._pensioned[period - fixed.FIRST_LATE]
             out[:, who] = [table[people.productivity[who], point[who]] for point in points]
-        if pensioned.all():
-            return out
-
-        block, offset = divmod(period - 1, self._shelf.length)
-        if block != self._block:
-            self._block, self._held = block, {}
-        late = row >= len(self._shelf.rows)
-        source = np.where(pensioned, -1, 2 * delta + late).astype(np.int16)
-        order = np.argsort(source, kind="stable")
-        groups = np.split(order, np.flatnonzero(np.diff(source[order])) + 1)
-        wanted = {
-            self._shelf.chunks(int(delta[who[0]]), block)[int(late[who[0]])]: who
-            for who in groups
-            if not pensioned[who[0]] and delta[who[0]] % team.size == team.rank
-        }
-        new = [chunk for chunk in wanted if chunk not in self._held]
-        self._held.update(
-            zip(new, self._team.map(lambda key: self._arrays.chunk(*key), new), strict=True)
-        )
-        row = row - late * len(self._shelf.rows)
-        for chunk, who in wanted.items():
-            table, nodes, rows = self._held[chunk][0, 0, offset], people.productivity[who], row[who]
-            out[:, who] = [table[nodes, rows, point[who]] for point in points]
-        team.unite(out)
         return out
 
     def _income(self, period: int, people: People, acts: Array) -> Array:

@@ -11,6 +11,7 @@ from hpcmodels.models.scarring.economy import economies
 from hpcmodels.models.scarring.moments import tables
 from hpcmodels.models.scarring.moments.definitions import measure
 from hpcmodels.models.scarring.settings import Settings
+from hpcmodels.models.scarring.simulation.cases import simulate_cases
 from hpcmodels.models.scarring.simulation.panels import panel_files
 from hpcmodels.models.scarring.solver import backward
 from hpcmodels.models.scarring.solver.policies import open_policy
@@ -28,7 +29,7 @@ LIMITS = {"grid": ("worst", 1e-9), "egm": ("p99", 0.1)}
 
 
 def simulate(settings: Settings, policies: Arrays, engine: Engine) -> Findings:
-    sums = tables.simulate_cases(settings, lambda _: policies, engine, "simulate")
+    sums = simulate_cases(settings, lambda _: policies, engine, "simulate")
     moments, _, noise = measure(settings, engine)
     return Findings(
         {
@@ -50,7 +51,7 @@ def _against_plain(settings: Settings, policies: Arrays, engine: Engine) -> pd.D
         delta = float(
             economy.deltas[economy.nearest_delta(np.array(economy.group.job_destruction))]
         )
-        policy = open_policy(economy, policies, group.team)
+        policy = open_policy(economy, policies, Team(threads=group.team.threads))
         losses = accuracy.losses(policy, delta, settings.verify.problems)
         spread = np.percentile(losses, [50, 99, 100]).tolist()
         labels = {"variant": economy.variant, "education": economy.education, "delta": delta}
@@ -79,7 +80,7 @@ def _between_methods(
 ) -> pd.DataFrame:
     columns = {}
     for version, source in ((settings, lambda _: policies), (other, Replay)):
-        sums = tables.simulate_cases(version, source, engine, version.grid.method)
+        sums = simulate_cases(version, source, engine, version.grid.method)
         table = tables.consumption_regressions(version, sums)
         columns[version.grid.method] = table["coefficient"]
     grid, egm = columns["grid"], columns["egm"]
