@@ -1,22 +1,34 @@
-"""Handing out evaluations to ranks: the gain from a second rank, and the cost of the hand-out."""
+"""Handing out evaluations to ranks: the gain from a second rank, and the cost of the hand-out.
 
+The last row needs LOANS_RUN to name a finished run of jobs/loans_estimation.toml.
+"""
+
+import cProfile
+import functools
+import math
+import os
+import pstats
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
-from measure import launcher, rounded, row, run_parts
+import pandas as pd
+from measure import CORES, exchange, launcher, rounded, row, run_parts
 
 from hpcmodels.io.journal import Journal
+from hpcmodels.models.loans.economy import Economy
 from hpcmodels.models.loans.settings import Settings
+from hpcmodels.models.loans.simulation import paths
+from hpcmodels.models.loans.solver import backward
 from hpcmodels.models.loans.studies import stages
 from hpcmodels.parallel.team import assemble
 from hpcmodels.protocol.engine import Engine, Pieces
 from hpcmodels.protocol.settings import with_overrides
 
 COUNT, IDLE_COUNT = 24, 4000
-POINTS, CORES = 8000, 1000
+POINTS = 8000
 
 
 def farm(folder: Path) -> None:
@@ -45,19 +57,21 @@ def farm(folder: Path) -> None:
 
 
 def serve(folder: Path) -> None:
-    """Print the seconds for rank 0 to take, log and replace one result, while it is at work."""
-    result, asked = {f"moment_number_{n}": 1 / (n + 3) for n in range(44)}, []
+    """Print the seconds for rank 0 to take, log and replace a result, when it is kept busy."""
+    result = {f"moment_number_{n}": 1 / (n + 3) for n in range(44)}
 
     def work(number: int, engine: Engine) -> dict[str, float]:
-        asked.append(time.perf_counter())
         if team.leads:
-            time.sleep(0.5)
+            time.sleep(0.05)
         return result
 
     with assemble(threads=1) as team:
-        Engine(team, lambda name: Journal(folder / name)).farm(Pieces("idle", IDLE_COUNT, work))
-        if not team.leads:
-            print((asked[-1] - asked[0]) / len(asked))
+        engine = Engine(team, functools.cache(lambda name: Journal(folder / name)))
+        team.meet()
+        start = time.perf_counter()
+        engine.farm(Pieces("idle", IDLE_COUNT, work), to_all=False)
+        if team.leads:
+            print((time.perf_counter() - start) / IDLE_COUNT)
 
 
 def hand_out(second: float) -> None:
@@ -72,8 +86,8 @@ def hand_out(second: float) -> None:
         f"{alone / paired:.1f} times as fast",
     )
     row("Handing them out, and logging each to disk", f"{between / paired / 2:.2%} of that", "5%")
-    (service,), each = timed(2, "serve"), alone / COUNT
-    row("One hand-out, when a rank asks without a pause", f"{1e3 * service:.2f} ms")
+    (service,), each = timed(6, "serve"), alone / COUNT
+    row("One hand-out, when five ranks ask without a pause", f"{1e3 * service:.2f} ms")
     # Rank 0 answers one rank at a time. The others' waits overlap, except at the start.
     rounds = POINTS / CORES * (each + between / COUNT)
     clock = max(rounds, POINTS * service) + CORES * service
@@ -84,8 +98,50 @@ def hand_out(second: float) -> None:
     )
 
 
+@functools.cache
+def _profile(level: str) -> tuple[float, list[tuple[float, int]]]:
+    """An evaluation's serial seconds, exchanges included, and its shared steps: seconds, pieces."""
+    levels = {f"level {n}": level.set for n, level in enumerate(Settings().estimation.levels, 1)}
+    settings, profile = with_overrides(Settings(), levels.get(level, {})), cProfile.Profile()
+    profile.runcall(stages.measure, settings, Engine())
+    times, economy = pstats.Stats(profile).get_stats_profile(), Economy(settings)
+    problem, spent = backward.problem(economy), times.func_profiles
+    shared = [
+        (spent["fill"].cumtime, math.prod(problem.rows)),
+        (spent["simulate_block"].cumtime, paths.population(economy, {}).blocks),
+    ]
+    sent = sum(exchange(problem.layout.unit_bytes(unit)) for unit in problem.layout.units)
+    return times.total_tt - sum(seconds for seconds, _ in shared) + sent, shared
+
+
+def _batch_seconds(level: str, points: float) -> float:
+    serial, shared = _profile(level)
+    ranks = max(CORES // math.ceil(points), 1)
+    return serial + sum(seconds * math.ceil(pieces / ranks) / pieces for seconds, pieces in shared)
+
+
+def whole_estimation(second: float) -> None:
+    """Batches follow one another, and the ranks share out each one's evaluations.
+
+    Searches that run side by side are counted one after the other, which overstates the time.
+    """
+    if not (folder := os.environ.get("LOANS_RUN")):
+        print("LOANS_RUN is not set, so a whole estimation is not projected.")
+        return
+    stages.warm_up()
+    phases = pd.read_csv(Path(folder, "tables/search_phases.csv"))
+    work = phases[["level", "evaluations", "batches"]].to_numpy().tolist()
+    work += [["full size", 3 * len(Settings().estimation.free_names) + 1, 1]] * 2  # `infer`
+    clock = sum(n * _batch_seconds(level, points / n) for level, points, n in work if points)
+    row(
+        f"`estimate` and `infer` for `loans` on {CORES:,} cores (a projection)",
+        f"{rounded(clock)} s on the clock, for {sum(w[1] for w in work):,} evaluations "
+        f"in {sum(w[2] for w in work)} batches",
+    )
+
+
 if __name__ == "__main__":
     if sys.argv[1:2] in (["farm"], ["serve"]):
         {"farm": farm, "serve": serve}[sys.argv[1]](Path(sys.argv[2]))
     else:
-        run_parts(__doc__, hand_out)
+        run_parts(__doc__, hand_out, whole_estimation)

@@ -13,8 +13,11 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
+
+CORES, LATENCY, BANDWIDTH = 1000, 5e-6, 10e9  # of projections
 
 
 def parser(description: str | None) -> argparse.ArgumentParser:
@@ -93,14 +96,18 @@ def launcher(ranks: int) -> list[str]:
     return [mpiexec, "-n", str(ranks)] if ranks > 1 else []
 
 
-def costs(*arguments: str, ranks: int = 1, threads: int = 1, out: str = "") -> dict[str, dict]:
+def costs(
+    *arguments: str, ranks: int = 1, threads: int = 1, out: str = "", first_core: int = 0
+) -> dict[str, dict]:
     """What each stage of `hpcmodels ARGUMENTS` cost in `out` or a new folder, by its own record."""
     with tempfile.TemporaryDirectory() as new:
         out = out or new
         command = [*launcher(ranks), sys.executable, "-m", "hpcmodels", *arguments]
-        subprocess.run(
-            [*command, "--out", out, "--threads", str(threads)], check=True, capture_output=True
-        )
+        # With a spare core, a rank would write its files there.
+        cores = sorted(os.sched_getaffinity(0))[first_core:][: ranks * threads]
+        pinned = ["taskset", "-c", ",".join(map(str, cores))]
+        options = ["--out", out, "--threads", str(threads)]
+        subprocess.run([*pinned, *command, *options], check=True, capture_output=True)
         return {p.stem: json.loads(p.read_text())["cost"] for p in Path(out).glob("stages/*.json")}
 
 
@@ -117,17 +124,27 @@ def team_gains(label: str, alone: dict[str, dict], *arguments: str) -> None:
     for name, shape in (("2 threads", {"threads": 2}), ("2 ranks", {"ranks": 2})):
         team = costs(*arguments, **shape)
         gain = total(alone, "seconds") / total(team, "seconds")
-        row(f"{label} on {name}", f"{gain:.1f} times as fast, {peak(team)} for each rank", "1.75")
+        row(f"{label} on {name}", f"{gain:.2f} times as fast, {peak(team)} for each rank", "1.75")
 
 
 def compilation(model: str, target: str = "") -> None:
-    code = f"from hpcmodels.models.{model}.model import MODEL; MODEL.warm_up()"
+    """The command's own start, and then all that it would compile for the model."""
+    code = (
+        "from hpcmodels.cli import main; "
+        f"from hpcmodels.models.{model}.model import MODEL; "
+        "main.hpcmodels.command('compile')(MODEL.warm_up); main.main()"
+    )
     with tempfile.TemporaryDirectory() as cache:
         start = time.perf_counter()
         environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-        subprocess.run([sys.executable, "-c", code], env=environment, check=True)
+        subprocess.run([sys.executable, "-c", code, "compile"], env=environment, check=True)
     seconds = time.perf_counter() - start
     row("First-run compilation, with imports", f"{seconds:.0f} s on the clock", target)
+
+
+def exchange(size: float) -> float:
+    """The seconds to bring so many bytes to every rank, over a tree of messages."""
+    return LATENCY * math.log2(CORES) + size / BANDWIDTH
 
 
 def projection(
@@ -143,10 +160,8 @@ def projection(
     The parallel part is cut into at most `units` equal pieces. Each of `steps` exchanges
     brings `bytes_per_step` to every node, over a tree of messages.
     """
-    cores, latency, bandwidth = 1000, 5e-6, 10e9
-    parallel = (1 - serial_share) * math.ceil(units / cores) / units
-    exchange = steps * (latency * math.log2(cores) + bytes_per_step / bandwidth)
-    gain = 1 / (serial_share + parallel + exchange / core_seconds)
+    parallel = (1 - serial_share) * math.ceil(units / CORES) / units
+    gain = 1 / (serial_share + parallel + steps * exchange(bytes_per_step) / core_seconds)
     often = "once" if steps == 1 else f"in each of {steps:,} steps"
     row(
         f"{label}: serial share, and bytes exchanged",
@@ -164,3 +179,11 @@ def run_parts(description: str | None, *parts: Callable[[float], None]) -> None:
     arguments = options.parse_args()
     for name in arguments.only:
         named[name](standard_second(arguments.yardstick))
+
+
+def two_at_once(alone: dict[str, dict], *arguments: str) -> None:
+    """The most that a second core can give on this machine: two runs that share nothing."""
+    with ThreadPoolExecutor(2) as pool:
+        runs = list(pool.map(lambda core: costs(*arguments, first_core=core), range(2)))
+    gain = sum(total(alone, "seconds") / total(run, "seconds") for run in runs)
+    row("For comparison, two separate runs at once", f"{gain:.2f} times the work of one")

@@ -9,6 +9,7 @@ import pstats
 import sys
 import tempfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from measure import (
     compilation,
     costs,
     cpu_time,
+    exchange,
     most_private_bytes,
     peak,
     rounded,
@@ -25,15 +27,26 @@ from measure import (
 )
 
 from hpcmodels import api
+from hpcmodels.io.stores.layout import Memory
+from hpcmodels.io.stores.regions import recut
+from hpcmodels.io.stores.zarr_store import ZarrStore
 from hpcmodels.models.scarring import plain
+from hpcmodels.models.scarring.beliefs import belief_types
 from hpcmodels.models.scarring.economy import Economy
+from hpcmodels.models.scarring.moments.definitions import group_sums
+from hpcmodels.models.scarring.moments.tally import tally
 from hpcmodels.models.scarring.settings import Settings
+from hpcmodels.models.scarring.simulation.lives import live
+from hpcmodels.models.scarring.solver import backward
 from hpcmodels.models.scarring.solver.backward import Solver
+from hpcmodels.models.scarring.solver.layout import Shelf
 from hpcmodels.models.scarring.solver.policies import open_policy
+from hpcmodels.models.scarring.solver.reader import NOWHERE, Reader
 from hpcmodels.models.scarring.solver.replay import Replay
 from hpcmodels.models.scarring.studies import accuracy
 from hpcmodels.models.scarring.studies import stages as studies
 from hpcmodels.parallel.team import Team
+from hpcmodels.protocol.engine import Engine
 from hpcmodels.protocol.settings import with_overrides
 
 ONE_CASE = ("--set", "study.educations=[low]", "--set", "study.variants=[baseline]")
@@ -43,23 +56,68 @@ def size(folder: Path) -> int:
     return sum(file.stat().st_size for file in folder.rglob("*") if file.is_file())
 
 
-def on_many_cores(solving: float, simulating: float, folder: str) -> None:
-    """A projection. Each solve has a core, so the longest sets the pace. A case's ranks share out
-    the reading of its policies, and each does all the rest, as the four cases do side by side."""
-    baseline, extended = (solve_once(economy(variant, {})) for variant in ("baseline", "extended"))
-    longest = solving / 202 * extended / (baseline + extended)
-    profile, seed = cProfile.Profile(), {"simulation.seed": 2}
-    profile.runcall(api.simulate, "scarring", out=folder, overrides=seed, threads=1, quiet=True)
-    times = pstats.Stats(profile).stats
-    reading, cases, whole = (
-        max(spent[3] for (*_, function), spent in times.items() if function == name)
-        for name in ("_read", "simulate_cases", "simulate")
+def sharing_a_case(folder: str) -> tuple[float, float, float]:
+    """For the slowest case, the CPU seconds of one rank among many: to decode a rate, to follow one
+    part of the people, and to pick its own questions from everybody's."""
+    settings = Settings()
+    case, types = Economy(settings, "low", "extended"), belief_types(settings.study.lambdas)
+    shelf, rate = Shelf(case), int(case.nearest_delta(np.array(0.05)))
+    store = ZarrStore.described_by_index(Path(folder, "policies.zarr"), fingerprint(folder))
+    arrays, memory = recut(store, backward.problem(settings).layout), Memory()
+    chunks = [chunk for block in range(shelf.blocks) for chunk in shelf.chunks(rate, block)]
+    decoding, found = cpu_time(lambda: {chunk: arrays.chunk(*chunk) for chunk in chunks})
+    memory.write("", found | {shelf.pensioned: arrays.chunk(*shelf.pensioned)})
+
+    def one_rate(name, education, *place):
+        return memory.chunk(name, education, *[rate] * bool(place), *place[1:])
+
+    policy, part = open_policy(case, SimpleNamespace(chunk=one_rate), Team()), range(250)
+    following, _ = cpu_time(lambda: tally(case, live(policy, types, part), part))
+    reader = Reader(shelf, 1, SimpleNamespace(chunk=one_rate), Team())
+    lives = len(types) * settings.simulation.people
+    source, places = np.where(np.arange(lives) % 2, 0, NOWHERE), np.zeros((1, lives), np.int32)
+    answering, _ = cpu_time(
+        lambda: [reader.read(t, source, places, "int16") for t in range(1, 161)]
     )
-    rest = simulating * (reading / 404 + (cases - reading) / 4 + whole - cases) / whole
+    return decoding, following, answering
+
+
+def fingerprint(folder: str) -> str:
+    return json.loads(Path(folder, "policies.zarr/_complete/index.json").read_text())["fingerprint"]
+
+
+def on_many_cores(solving: float, simulating: float, folder: str) -> None:
+    """A projection for 500 ranks of 2 threads, in plain CPU seconds.
+
+    Each solve has a rank, so the longest sets the pace. The four cases and the two groups' moments
+    then run side by side, and rank 0 makes the tables.
+    """
+    one = ("--set", "study.educations=[low]", "--set", "study.variants=[extended]")
+    longest = costs("solve", "scarring", *one, "--set", "grid.deltas=[0.05]", threads=2)
+    settings, (decoding, following, answering) = Settings(), sharing_a_case(folder)
+    questions = 4 * settings.simulation.people
+    exchanges = 160 * (exchange(8 * questions) + exchange(2 * questions))
+    moments = cProfile.Profile()
+    moments.runcall(group_sums, settings, "low", Engine())
+    times = pstats.Stats(moments).get_stats_profile()
+    measuring = times.total_tt - times.func_profiles["simulate_block"].cumtime / 2  # two blocks
+
+    profile, seed = cProfile.Profile(), {"simulation.seed": 2, "simulation.people": 10}
+    profile.runcall(api.simulate, "scarring", out=folder, overrides=seed, threads=1, quiet=True)
+    spent = {
+        (Path(file).stem, name): figures[3]
+        for (file, _, name), figures in pstats.Stats(profile).stats.items()
+    }
+    serial = spent["stages", "simulate"] - spent["stages", "work"]
+    parts = {
+        "the longest solve, with the index": longest["solve"]["seconds"],
+        "simulations": max(decoding + following + answering + exchanges, measuring),
+        "tables": serial,
+    }
+    listed = ", ".join(f"{name} {seconds:.2f} s" for name, seconds in parts.items())
     row(
         "Its solves and simulations on 1,000 cores (a projection)",
-        f"{rounded((solving + simulating) / (longest + rest))} times as fast; "
-        f"{rounded(solving / longest)} for the solves alone",
+        f"{rounded((solving + simulating) / sum(parts.values()))} times as fast: {listed}",
         "200",
     )
 
@@ -77,7 +135,7 @@ def paper(second: float) -> None:
         )
         parts = (f"{name} {cpu[name]:.0f}" for name in ("solve", "simulate", "report"))
         row("Where that time goes, in seconds", ", ".join(parts))
-        on_many_cores(cpu["solve"], cpu["simulate"], folder)
+        on_many_cores(second * cpu["solve"], second * cpu["simulate"], folder)
 
         as_published = ("--set", "simulation.scar_after_50=false")
         costs("simulate", "scarring", *as_published, ranks=2, out=folder)
@@ -143,8 +201,8 @@ def raw_array(second: float) -> None:
 
 
 def scaling(second: float) -> None:
-    command = ("solve", "scarring", "--set", "grid.deltas=[0.03, 0.05]")
-    team_gains("Solving two perceived rates", costs(*command), *command)
+    command = ("simulate", "scarring", "--set", "grid.deltas=[0, 0.03, 0.05, 0.1, 0.2, 0.5]")
+    team_gains("Solving and simulating six perceived rates", costs(*command), *command)
     command = ("simulate", "scarring", *ONE_CASE, "--set", "grid.deltas=[0, 0.05, 0.2]")
     few, many = costs(*command), costs(*command, "--set", "simulation.people=100000")
     ratio = many["simulate"]["cpu_seconds"] / few["simulate"]["cpu_seconds"]

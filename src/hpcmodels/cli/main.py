@@ -1,5 +1,6 @@
 """The `hpcmodels` command, and its exit status."""
 
+import gc
 import os
 import sys
 import time
@@ -39,6 +40,8 @@ def main() -> None:
     # Our own threads fill the cores. A BLAS pool on each rank would only oversubscribe them.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    # numba keeps millions of objects. Scanning them as often as Python would takes seconds.
+    gc.set_threshold(50_000, 20, 100)
     try:
         sys.exit(hpcmodels.main(prog_name="hpcmodels", standalone_mode=False))
     except click.exceptions.NoArgsIsHelpError as error:

@@ -1,5 +1,6 @@
 """The report's chapters on a user's model."""
 
+import dataclasses
 import functools
 import math
 import re
@@ -17,7 +18,7 @@ from hpcmodels.own.economy import Economy
 from hpcmodels.own.simulating.plans import expected_economy
 from hpcmodels.own.solving.solver import Solution
 from hpcmodels.protocol.engine import Tables
-from hpcmodels.report.content import Chapter, Plot, Table
+from hpcmodels.report.content import FINDING, Chapter, Plot, Table
 from hpcmodels.report.moments import moments_plot
 from hpcmodels.report.style import MODEL
 
@@ -138,6 +139,40 @@ def _scenarios(tables: Tables) -> Chapter:
     return Chapter("Scenarios", "The same people live under each set of parameters.", exhibits)
 
 
+def _finding(settings: Settings, tables: Tables) -> str:
+    sentences = []
+    if "moments" in tables and len(fit := tables["moments"].dropna(subset="data")):
+        gaps = ((fit["model"] - fit["data"]) / fit["std_error"].astype(float)).abs().dropna()
+        if len(gaps):
+            sentences.append(
+                f"The model is within two standard errors of {(gaps <= 2).sum()} of its "
+                f"{len(gaps)} targets, and furthest from {fit['moment'][gaps.idxmax()]}."
+            )
+    if "prices" in tables:
+        prices = (f"{name} = {value:.4g}" for name, value, *_ in tables["prices"].to_numpy())
+        sentences.append(f"The markets clear at {', '.join(prices)}.")
+    if "profiles" in tables:
+        means = tables["profiles"].filter(regex="^mean_").mean().dropna()
+        chosen = [name for name in settings.GRAPH.model.choices if f"mean_{name}" in means]
+        if chosen:
+            listed = ", ".join(f"{name} = {means[f'mean_{name}']:.3g}" for name in chosen)
+            when = "Over all periods" if len(tables["profiles"]) > 1 else "In the long run"
+            sentences.append(f"{when}, the average choice is {listed}.")
+    return " ".join(sentences)
+
+
+def _opened_by_finding(text: str, found: list[Chapter]) -> list[Chapter]:
+    """The first figure moves up to stand under the finding."""
+    plots = [each for chapter in found for each in chapter.exhibits if isinstance(each, Plot)][:1]
+    rest = [
+        dataclasses.replace(chapter, exhibits=[e for e in chapter.exhibits if e not in plots])
+        for chapter in found
+    ]
+    notes = [chapter.text for chapter in rest if not chapter.exhibits]
+    opening = Chapter(FINDING, " ".join([text, *notes]).strip(), plots)
+    return [opening] * bool(opening.text) + [chapter for chapter in rest if chapter.exhibits]
+
+
 def chapters(settings: Settings, policies: Arrays | None, tables: Tables) -> list[Chapter]:
     graph, found = settings.GRAPH, []
     if "profiles" in tables:
@@ -152,4 +187,4 @@ def chapters(settings: Settings, policies: Arrays | None, tables: Tables) -> lis
         found.append(_scenarios(tables))
     if "accuracy" in tables:
         found.append(_accuracy(graph, tables))
-    return found
+    return _opened_by_finding(_finding(settings, tables), found)

@@ -6,6 +6,7 @@ import mmap
 import os
 import shutil
 import tempfile
+import weakref
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -19,6 +20,7 @@ Piece = TypeVar("Piece")
 Named = dict[str, NDArray[np.float64]]
 
 _MEMORY_FOLDER = "/dev/shm"
+_MADE = weakref.WeakKeyDictionary[Team, list[tuple[mmap.mmap, weakref.ref[Any]]]]()
 
 
 def machine_bytes() -> int:
@@ -45,8 +47,8 @@ def _new_file(size: int) -> str:
     return path
 
 
-def _zeros(team: Team, count: int) -> NDArray[np.float64]:
-    node, path, size = team.node, "", 8 * max(count, 1)
+def _new_memory(team: Team, size: int) -> mmap.mmap:
+    node, path = team.node, ""
     with team.together():
         path = _new_file(size) if node.leads else ""
     with open(node.by_leader(lambda: path), "r+b") as file:
@@ -54,7 +56,27 @@ def _zeros(team: Team, count: int) -> NDArray[np.float64]:
     node.meet()
     if node.leads:
         os.unlink(path)  # the memory lasts for as long as any rank maps it
-    return np.frombuffer(memory)
+    return memory
+
+
+def _shared(team: Team, count: int) -> NDArray[np.float64]:
+    """An array for each node. New pages are slow, so memory that no rank holds is used again."""
+    size, made = 8 * max(count, 1), _MADE.setdefault(team, [])
+    in_use = np.array([array() is not None for _, array in made], np.uint8)
+    team.unite(in_use)
+    fitting = [n for n, (memory, _) in enumerate(made) if len(memory) == size and not in_use[n]]
+    if fitting:
+        memory, _ = made.pop(fitting[0])
+    else:
+        made[:] = itertools.compress(made, in_use)
+        memory = _new_memory(team, size)
+    whole = np.frombuffer(memory)
+    made.append((memory, weakref.ref(whole)))
+    if fitting and team.node.size < team.size:  # `across_nodes` needs zeros
+        mine = team.node.share(len(whole))
+        whole[mine.start : mine.stop] = 0
+        team.node.meet()
+    return whole
 
 
 def filled(
@@ -66,7 +88,7 @@ def filled(
     """New arrays, after `work(piece, arrays)` has filled each piece's own part of them."""
     ends = [0, *itertools.accumulate(map(math.prod, shapes.values()))]
     divided = team.size > 1 and len(pieces) > 1
-    whole = _zeros(team, ends[-1]) if divided else np.empty(ends[-1])
+    whole = _shared(team, ends[-1]) if divided else np.empty(ends[-1])
     arrays = {
         name: whole[start:stop].reshape(shape)
         for (name, shape), start, stop in zip(shapes.items(), ends, ends[1:], strict=False)

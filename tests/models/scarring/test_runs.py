@@ -53,9 +53,9 @@ def test_three_ranks_give_the_bits_of_one_process(job, alone, tmp_path):
 
 def test_ranks_that_share_one_simulation_give_the_bits_of_one_process(job, tmp_path):
     case = sets(ONE_CASE | {"grid.method": "egm", "simulation.people": 400})
-    for ranks in (1, 3):
+    for ranks in (1, 4):  # two pieces, so two ranks for each
         hpcmodels("simulate", job, *case, "--out", tmp_path / str(ranks), ranks=ranks)
-    assert contents(tmp_path / "1", "tables") == contents(tmp_path / "3", "tables")
+    assert contents(tmp_path / "1", "tables") == contents(tmp_path / "4", "tables")
 
 
 def test_the_layoff_rates_simulation_error_is_binomial(job, alone):

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import operator
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +24,7 @@ from hpcmodels.parallel.shared import machine_bytes
 from hpcmodels.parallel.team import Progress, Team
 from hpcmodels.protocol.engine import Problem
 from hpcmodels.solve.drivers.fixed_point import CONVERGENCE, stored
+from hpcmodels.solve.drivers.saving import saving
 
 _MOST_IN_ROW = 20_000_000
 _LARGE_PERIOD = 16_000_000  # bytes, from which each array is a unit, for ranks to write at once
@@ -77,19 +79,23 @@ class _Backward:
         finished, names = set(team.by_leader(sink.finished)), list(_descriptions(economy))
         writers, arrays = itertools.cycle(range(team.size)), dict[str, Array]()
         periods = itertools.groupby(layout.units, lambda unit: layout.units[unit][0][1])
-        for done, (period, units) in enumerate(periods, 1):
-            if missing := [unit for unit in units if unit not in finished]:
-                if done > 1 and not arrays:
-                    arrays = {name: sink.chunk(name, period + 1) for name in names}
-                arrays = step(
-                    period, Policy(economy, rows, period + 1, arrays) if done > 1 else None, team
-                )
-                mine = [unit for unit in missing if next(writers) == team.rank or not sink.shared]
-                with team.together():
-                    team.map(functools.partial(self._write, sink, arrays), mine)
-            else:
-                arrays = {}
-            progress(done, layout.sizes["period"])
+        with saving(team) as save:
+            for done, (period, units) in enumerate(periods, 1):
+                if missing := [unit for unit in units if unit not in finished]:
+                    if done > 1 and not arrays:
+                        arrays = {name: sink.chunk(name, period + 1) for name in names}
+                    following = Policy(economy, rows, period + 1, arrays) if done > 1 else None
+                    arrays = step(period, following, team)
+                    mine = [u for u in missing if next(writers) == team.rank or not sink.shared]
+                    writes = [functools.partial(self._write, sink, arrays, unit) for unit in mine]
+                    if sink.shared and not rows.sparse:
+                        save(writes)
+                    else:  # it is quick, or it changes the arrays
+                        with team.together():
+                            team.map(operator.call, writes)
+                else:
+                    arrays = {}
+                progress(done, layout.sizes["period"])
 
     def _write(self, sink: Sink, arrays: dict[str, Array], unit: str) -> None:
         chunks = {}

@@ -14,6 +14,7 @@ from hpcmodels.errors import HpcmodelsError, InputError
 from hpcmodels.io.journal import Journal
 from hpcmodels.protocol.engine import Engine, Pieces
 from hpcmodels.protocol.model import Findings
+from hpcmodels.smm.batches import Method
 from hpcmodels.smm.goals import Guide
 from hpcmodels.smm.local import LocalSearch, Outcome
 from hpcmodels.smm.stages.evaluation import Measure, Space, fit_table
@@ -39,6 +40,18 @@ class _Phase:
     objective: Objective
     seen: list[Evaluation]
     outcome: Outcome | None = None
+    batches: int = 1  # that must follow one another, however many ranks there are
+
+    def counted(self, method: Method[Outcome]) -> Method[Outcome]:
+        trials = yield next(method)
+        try:
+            while True:
+                trials = yield method.send(trials)
+                self.batches += 1
+        except StopIteration as end:
+            outcome: Outcome = end.value
+            self.outcome = outcome
+            return outcome
 
 
 def _levels(settings: EstimableSettings) -> list[Objective]:
@@ -94,10 +107,8 @@ class Search:
         self, name: str, level: Objective, search: LocalSearch, start: Array, guide: Guide | None
     ) -> Plan[Outcome]:
         self._phases.append(phase := _Phase(name, level, []))
-        phase.outcome = yield from level.serve(
-            search(start, guide), self._space, f"{name} at {level.level}", seen=phase.seen
-        )
-        return phase.outcome
+        method = phase.counted(search(start, guide))
+        return level.serve(method, self._space, f"{name} at {level.level}", seen=phase.seen)
 
     def _require_success(self) -> None:
         level, seen = self._phases[-1].objective, self._phases[-1].seen
@@ -153,9 +164,8 @@ class Search:
                 path.setdefault(Request(e.parameters, e.changes).key, row)
             lowest = np.fmin.reduce(list(map(level, phase.seen)))
             ending = phase.outcome.ending if phase.outcome else ""
-            phases.append(
-                place | {"evaluations": len(path) - before, "objective": lowest, "ending": ending}
-            )
+            found = {"evaluations": len(path) - before, "objective": lowest, "ending": ending}
+            phases.append(place | found | {"batches": phase.batches})
         return pd.DataFrame(list(path.values())), pd.DataFrame(phases)
 
     def _findings(self, outcome: Outcome, best: Evaluation, reference: Evaluation) -> Findings:

@@ -7,8 +7,7 @@ ranks exchange only the arrays that the period before needs; the rest go to the 
 
 import functools
 import itertools
-import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,11 +16,11 @@ from hpcmodels.compiled.arrays import Array
 from hpcmodels.compiled.jit import read_only
 from hpcmodels.io.stores.layout import Chunk, Layout, Sink
 from hpcmodels.parallel.team import Progress, Team
+from hpcmodels.solve.drivers.saving import saving
 
 Named = Mapping[str, Array]
-Call = Callable[[], None]
 
-_MOST_WRITERS = 4  # periods are held back, so that this many ranks can write at once
+_MOST_WRITERS = 4  # ranks take turns, so that a slow disk can work on this many periods at once
 
 
 @dataclass(frozen=True)
@@ -45,44 +44,33 @@ class BackwardInduction:
         """Fill the units that `sink` lacks."""
         finished = set(team.by_leader(sink.finished))
         units = list(self.layout.units)
-        rows = list(np.ndindex(self.rows))
-        mine = [rows[number] for number in team.share(len(rows))]
-        unsaved: list[Call] = []
         latest: dict[Chunk, Array] = {}
         writers = itertools.cycle(range(min(team.size, _MOST_WRITERS)))
-        for position, unit in enumerate(units):
-            if unit in finished:
-                latest = {}
-            else:
-                writer = next(writers) if sink.shared else None
-                if position == 0:
-                    with team.together():
-                        arrays = self.terminal()
-                    latest = {key: arrays[key[0]] for key in self.layout.units[unit]}
+        with saving(team) as save:
+            for position, unit in enumerate(units):
+                if unit in finished:
+                    latest = {}
                 else:
-                    following = {
-                        key[0]: read_only(latest[key] if latest else sink.chunk(*key))
-                        for key in self.layout.units[units[position - 1]]
-                        if key[0] in self.carried
-                    }
-                    latest, calls = self._period(unit, following, mine)
-                    if not writer:  # each writer has its period, and a thread saves it meanwhile
-                        calls, unsaved = unsaved + calls, []
-                    with team.together():
-                        team.map(operator.call, calls)
-                    for (name, *_), chunk in latest.items():
-                        to = None if name in self.carried else writer
-                        team.gather_rows(chunk.reshape(len(rows), -1), to)
-                if writer in (None, team.rank):
-                    unsaved.append(functools.partial(sink.write, unit, latest))
-            progress(position + 1, len(units))
-        with team.together():
-            team.map(operator.call, unsaved)
+                    writer = next(writers) if sink.shared else None
+                    if position == 0:
+                        with team.together():
+                            arrays = self.terminal()
+                        latest = {key: arrays[key[0]] for key in self.layout.units[unit]}
+                    else:
+                        following = {
+                            key[0]: read_only(latest[key] if latest else sink.chunk(*key))
+                            for key in self.layout.units[units[position - 1]]
+                            if key[0] in self.carried
+                        }
+                        latest = self._period(unit, following, writer, team)
+                    ours = writer in (None, team.rank)
+                    save([functools.partial(sink.write, unit, latest)] * ours)
+                progress(position + 1, len(units))
 
     def _period(
-        self, unit: str, following: Named, rows: Sequence[tuple[int, ...]]
-    ) -> tuple[dict[Chunk, Array], list[Call]]:
-        """A period's empty chunks, and the calls that fill these rows of them."""
+        self, unit: str, following: Named, writer: int | None, team: Team
+    ) -> dict[Chunk, Array]:
+        """A period's chunks. Those that are not `carried` are whole only on the writer, if any."""
         chunks = {
             key: np.empty(self.layout.chunk_shape(key[0]), self.layout.variables[key[0]].dtype)
             for key in self.layout.units[unit]
@@ -93,4 +81,9 @@ class BackwardInduction:
         def fill(row: tuple[int, ...]) -> None:
             self.step(period, row, following, {name: array[row] for name, array in arrays.items()})
 
-        return chunks, [functools.partial(fill, row) for row in rows]
+        rows = list(np.ndindex(self.rows))
+        with team.together():
+            team.map(fill, [rows[number] for number in team.share(len(rows))])
+        for (name, *_), chunk in chunks.items():
+            team.gather_rows(chunk.reshape(len(rows), -1), None if name in self.carried else writer)
+        return chunks

@@ -4,7 +4,8 @@ They act on the exact layoff rate and not on the nearest node, so each education
 solution, and the moments do not jump as that rate moves.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -50,7 +51,7 @@ def _sums(lives: Lives, people: range) -> dict[str, Array]:
     return {"ratios": np.array(totals, float), "batches": batches.by_batch(by_person, people)}
 
 
-def _group_sums(settings: Settings, education: str, engine: Engine) -> Mapping[str, Array]:
+def group_sums(settings: Settings, education: str, engine: Engine) -> dict[str, Any]:
     one_case = {
         "study.educations": [education],
         "study.variants": settings.study.variants[:1],
@@ -68,7 +69,7 @@ def _group_sums(settings: Settings, education: str, engine: Engine) -> Mapping[s
     shape = len(MOMENT_NAMES), 2
     empty = {"ratios": np.zeros(shape), "batches": np.zeros((batches.BATCHES, *shape))}
     people = Population(settings.simulation.people, _BLOCK, lambda: empty, simulate)
-    return engine.simulate(people, "moments")
+    return {key: sums.tolist() for key, sums in engine.simulate(people, "moments").items()}
 
 
 def _moments(ratios: Mapping[str, Array]) -> dict[str, float]:
@@ -79,8 +80,15 @@ def _moments(ratios: Mapping[str, Array]) -> dict[str, float]:
     }
 
 
-def measure(settings: Settings, engine: Engine) -> Measured:
-    sums = {name: _group_sums(settings, name, engine) for name in settings.study.educations}
-    ratios, by_batch = ({str(e): s[key] for e, s in sums.items()} for key in ("ratios", "batches"))
+def measured(settings: Settings, results: Sequence[Mapping[str, Any]]) -> Measured:
+    """From each education's `group_sums`."""
+    sums = dict(zip(map(str, settings.study.educations), results, strict=True))
+    ratios, by_batch = (
+        {name: np.array(own[key]) for name, own in sums.items()} for key in ("ratios", "batches")
+    )
     people = settings.simulation.people
     return Measured(_moments(ratios), people, lambda: batches.noise(by_batch, people, _moments))
+
+
+def measure(settings: Settings, engine: Engine) -> Measured:
+    return measured(settings, [group_sums(settings, e, engine) for e in settings.study.educations])

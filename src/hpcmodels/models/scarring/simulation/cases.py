@@ -49,12 +49,10 @@ def _sums_of(policy: Policy, types: Sequence[Beliefs], people: range, team: Team
     return np.asarray(sums.sum(axis=0))
 
 
-def simulate_cases(
-    settings: Settings, policies: Callable[[Economy], Arrays], engine: Engine, name: str
-) -> Sums:
-    types, cases = belief_types(settings.study.lambdas), economies(settings)
+def case_pieces(settings: Settings, policies: Callable[[Economy], Arrays], name: str) -> Pieces:
+    types = belief_types(settings.study.lambdas)
     blocks = _cut(range(settings.simulation.people), _MOST_LIVES // len(types))
-    pieces = [(economy, block) for economy in cases for block in blocks]
+    pieces = [(economy, block) for economy in economies(settings) for block in blocks]
 
     def work(number: int, group: Engine) -> str:
         economy, people = pieces[number]
@@ -63,7 +61,12 @@ def simulate_cases(
         sums = _sums_of(policy, types, people, group.team).astype("<f8")
         return base64.b64encode(sums.tobytes()).decode()
 
-    results = engine.farm(Pieces(name, len(pieces), work), widen=True)
+    return Pieces(name, len(pieces), work)
+
+
+def case_sums(settings: Settings, results: Sequence[str]) -> Sums:
+    """From the results of `case_pieces`."""
+    types, cases = belief_types(settings.study.lambdas), economies(settings)
     flat = np.array([np.frombuffer(base64.b64decode(text), "<f8") for text in results])
     shapes = shapes_of_tally(len(types))
     ends = np.cumsum([math.prod(shape) for shape in shapes.values()])
@@ -73,6 +76,12 @@ def simulate_cases(
             for key, sums in zip(shapes, np.split(total, ends[:-1]), strict=True)
         }
         for economy, total in zip(
-            cases, flat.reshape(len(cases), len(blocks), -1).sum(axis=1), strict=True
+            cases, flat.reshape(len(cases), -1, ends[-1]).sum(axis=1), strict=True
         )
     }
+
+
+def simulate_cases(
+    settings: Settings, policies: Callable[[Economy], Arrays], engine: Engine, name: str
+) -> Sums:
+    return case_sums(settings, engine.farm(case_pieces(settings, policies, name), widen=True))

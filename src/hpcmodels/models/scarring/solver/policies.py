@@ -41,7 +41,7 @@ class Policy(abc.ABC):
         rows = [*self._shelf.rows, *self._shelf.late_rows]
         self._rows = {name: row for row, name in enumerate(rows)}
         self._pensioned = arrays.chunk(*self._shelf.pensioned)[0]
-        self._reader = Reader(self._shelf, arrays, team)
+        self._reader = Reader(self._shelf, len(economy.deltas), arrays, team)
 
     def _row(self, people: People, names: dict[int, str]) -> Array:
         """Each person's row, from its name in each state. Other states get the first row."""

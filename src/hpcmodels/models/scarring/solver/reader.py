@@ -10,17 +10,19 @@ import numpy as np
 
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.io.stores.layout import Arrays
+from hpcmodels.models.scarring.calibration import LAST_WORKING
 from hpcmodels.models.scarring.solver.layout import Shelf
 from hpcmodels.parallel.team import Team
 
 NOWHERE = -1
+_FEW = 2
 
 
 class Reader:
     """It keeps the chunks of the current block that someone has used."""
 
-    def __init__(self, shelf: Shelf, arrays: Arrays, team: Team) -> None:
-        self._shelf, self._arrays, self._team = shelf, arrays, team
+    def __init__(self, shelf: Shelf, rates: int, arrays: Arrays, team: Team) -> None:
+        self._shelf, self._rates, self._arrays, self._team = shelf, rates, arrays, team
         self._counts = functools.cache(team.collect)
         self._block = -1
         self._held: dict[int, Array] = {}
@@ -46,6 +48,8 @@ class Reader:
         return answers[:, mine]
 
     def _look_up(self, period: int, source: Array, places: Array, dtype: np.dtype) -> Array:
+        if period > LAST_WORKING:
+            return np.zeros(places.shape, dtype)
         (block, offset), team = divmod(period - 1, self._shelf.length), self._team
         if block != self._block:
             self._block, self._held = block, {}
@@ -61,7 +65,11 @@ class Reader:
             chunk = self._shelf.chunks(number // 2, block)[number % 2]
             return self._arrays.chunk(*chunk).reshape(self._shelf.length, -1)
 
-        new = [number for number in wanted if number not in self._held]
+        # A rank with few rates decodes them unasked, while the others decode theirs.
+        every = range(team.rank, self._rates, team.size) if team.size > 1 else ()
+        kinds = range(len(self._shelf.chunks(0, block))) if len(every) <= _FEW else ()
+        needed = {*wanted, *(2 * rate + late for rate in every for late in kinds)}
+        new = sorted(needed - self._held.keys())
         self._held.update(zip(new, team.map(load, new), strict=True))
         out = np.zeros(places.shape, dtype)
         for number, group in wanted.items():

@@ -9,9 +9,9 @@ from hpcmodels.io.stores.layout import Arrays
 from hpcmodels.models.scarring.calibration import EGM_DELTAS, FEWER_DELTAS
 from hpcmodels.models.scarring.economy import economies
 from hpcmodels.models.scarring.moments import tables
-from hpcmodels.models.scarring.moments.definitions import measure
+from hpcmodels.models.scarring.moments.definitions import group_sums, measured
 from hpcmodels.models.scarring.settings import Settings
-from hpcmodels.models.scarring.simulation.cases import simulate_cases
+from hpcmodels.models.scarring.simulation.cases import case_pieces, case_sums, simulate_cases
 from hpcmodels.models.scarring.simulation.panels import panel_files
 from hpcmodels.models.scarring.solver import backward
 from hpcmodels.models.scarring.solver.policies import open_policy
@@ -29,8 +29,17 @@ LIMITS = {"grid": ("worst", 1e-9), "egm": ("p99", 0.1)}
 
 
 def simulate(settings: Settings, policies: Arrays, engine: Engine) -> Findings:
-    sums = simulate_cases(settings, lambda _: policies, engine, "simulate")
-    moments, _, noise = measure(settings, engine)
+    cases, educations = case_pieces(settings, lambda _: policies, ""), settings.study.educations
+
+    def work(number: int, group: Engine) -> Any:
+        """The cases, and beside them the lives behind each education's moments."""
+        if number < cases.count:
+            return cases.work(number, group)
+        return group_sums(settings, educations[number - cases.count], group)
+
+    results = engine.farm(Pieces("simulate", cases.count + len(educations), work), widen=True)
+    sums = case_sums(settings, results[: cases.count])
+    moments, _, noise = measured(settings, results[cases.count :])
     return Findings(
         {
             "regressions": tables.consumption_regressions(settings, sums),
