@@ -12,6 +12,14 @@ from hpcmodels.models.fund.simulation.experiments import IMPULSES, SINGLE
 from hpcmodels.report.content import Plot
 from hpcmodels.report.style import DATA, GREY, MODEL
 
+_MARGINS = {
+    "left": 0.075,
+    "right": 0.985,
+    "bottom": 0.085,
+    "top": 0.895,
+    "wspace": 0.28,
+    "hspace": 0.3,
+}
 _PANELS = {
     "productivity": "Productivity θ",
     "spending": "Spending g",
@@ -46,7 +54,8 @@ def _captions(paths: Paths) -> dict[str, str]:
 
 
 def _draw(lines: Mapping[str, pd.DataFrame], single: bool, figure: Any) -> None:
-    panels = figure.subplots(3, 3, sharex=True).ravel()
+    figure.set_layout_engine(None)  # fitting nine panels to their labels takes as long as drawing
+    panels = figure.subplots(3, 3, sharex=True, gridspec_kw=_MARGINS).ravel()
     for axes, (column, title) in zip(panels, _PANELS.items(), strict=True):
         for (label, path), colour, style in zip(
             lines.items(), (DATA, MODEL), ("-", "--"), strict=False
@@ -62,7 +71,7 @@ def _draw(lines: Mapping[str, pd.DataFrame], single: bool, figure: Any) -> None:
         axes.set(title=title, xmargin=0.01)
         axes.locator_params(nbins=4)
     figure.supxlabel("Period", fontsize=10)
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="upper center", ncols=2)
 
 
 def _spells(periods: pd.Series) -> list[tuple[float, float]]:
