@@ -73,9 +73,11 @@ def _stage_tables(stage: str, job: JobSource, options: _Options) -> dict[str, pd
 
 
 def _policies(runner: Runner) -> "xarray.Dataset":
+    """With the labels that were stored. Another kind of CPU would compute other last bits."""
     from hpcmodels.io.stores.dataset import to_xarray
+    from hpcmodels.io.stores.formats import open_store
 
-    return to_xarray(runner.policies)
+    return to_xarray(open_store(runner.policies.path))
 
 
 def load(folder: str | os.PathLike[str]) -> Run:
