@@ -21,6 +21,7 @@ class Surface:
     """It raises `LinAlgError` if the points do not span the box.
 
     Attributes:
+        slopes: The Jacobian at the centre.
         roughness: Each residual's standard deviation about the surface.
         spreads: By residual, the covariance of its value and its slopes at the centre.
     """
@@ -52,6 +53,7 @@ class Surface:
         each, inverses = np.arange(len(best)), np.linalg.inv(factors)[best]
         self._plane = np.einsum("rij,rj->ri", inverses, explained[best, :, each])
         self._plane[:, 0] += level
+        self.slopes: Array = self._plane[:, 1:]
         self._weights = (scales * left)[best, :, each] @ axes.T
         variances = variances[best, each]
         self.roughness: Array = np.sqrt(variances * noises[best])
@@ -75,7 +77,7 @@ class Surface:
 
     def model(self, point: Array, limits: Limits) -> Quadratic:
         offsets, offset = _CURL * self._offsets, point - self._centre
-        jacobian = self._plane[:, 1:] + self._expected @ offset
+        jacobian = self.slopes + self._expected @ offset
         jacobian += self._weights * np.expm1(offsets @ offset) @ offsets
         bend = np.tensordot(self.residuals(point), self.hessians(point), 1)
         return Quadratic(jacobian, bend, Limits(*(limit - point for limit in limits)))

@@ -1,6 +1,7 @@
 """The `infer` stage: the Jacobian at the estimates, and the tables that follow from it."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,15 +10,17 @@ from hpcmodels.compiled.arrays import Array
 from hpcmodels.errors import HpcmodelsError
 from hpcmodels.protocol.engine import Engine, Pieces, Tables
 from hpcmodels.protocol.model import Findings
-from hpcmodels.smm.batches import in_step
+from hpcmodels.smm.batches import Trials, in_step
 from hpcmodels.smm.inference import Noise, infer, noise_shares
 from hpcmodels.smm.slopes import Slopes, differences, principal_moves
 from hpcmodels.smm.stages.evaluation import Measure, Space
 from hpcmodels.smm.stages.evaluator import Evaluation, Evaluator, Plan, Request
 from hpcmodels.smm.stages.objective import Objective
 from hpcmodels.smm.stages.settings import EstimableSettings
+from hpcmodels.smm.surface import Surface
 
 _CLEAN = 0.25  # a Jacobian with a larger share of noise is measured again
+_NEAR = 0.75  # as a share of the box
 _OVER_NOISE = 40  # how far a long move should shift the residuals, in units of their noise
 
 
@@ -49,7 +52,7 @@ class Derivatives:
 
         return Pieces("jacobian", len(self._moves) + 1, work)
 
-    def _slopes(self, moments: Array, seen: list[Evaluation]) -> Plan[Slopes]:
+    def _slopes(self, moments: Array, seen: list[Evaluation], earlier: Tables) -> Plan[Slopes]:
         """One parameter at a time, and if that is noisy, along the objective's principal axes."""
         space, objective, options = self._space, self._objective, self._settings.inference
         narrow = yield from self._along(self._moves, moments, seen)
@@ -75,8 +78,27 @@ class Derivatives:
             np.zeros(len(space.names)),
             space.limits,
         )
-        wide = yield from self._along(moves, moments, [])
-        return wide if not wide.blind.any() and doubt(wide) < doubt(narrow) else narrow
+        wide = yield from self._along(moves, moments, further := list[Evaluation]())
+        if wide.blind.any() or doubt(wide) >= doubt(narrow):
+            return narrow
+        if "search_moments" not in earlier:
+            return wide
+        return replace(
+            wide, first=moves @ self._pooled(seen + further, earlier["search_moments"]).T
+        )
+
+    def _pooled(self, own: list[Evaluation], searched: pd.DataFrame) -> Array:
+        """The Jacobian of a surface through our evaluations, and the search's that are near."""
+        space, objective = self._space, self._objective
+        own = [e for e in own if not objective.failure(e)]
+        theirs = searched[[f"parameters.{name}" for name in space.names]].to_numpy()
+        points = space.scaled(
+            np.vstack([theirs, *([e.parameters[n] for n in space.names] for e in own)])
+        )
+        values = np.vstack([searched[objective.targets].to_numpy(), *map(objective.moments, own)])
+        near, count = np.linalg.norm(points, axis=1) <= _NEAR, len(space.names)
+        no_guess = np.zeros((len(objective.targets), count, count))
+        return Surface(Trials(points[near], values[near]), np.zeros(count), no_guess).slopes
 
     def _noise(self, centre: Evaluation) -> Noise | None:
         """As the model measured it, or else the data's own, scaled by the sizes of the samples."""
@@ -114,7 +136,7 @@ class Derivatives:
         if failure := objective.failure(centre):
             raise HpcmodelsError(f"the model fails at the estimates: {failure.rstrip('.')}.")
         moments, seen, known = objective.moments(centre), [centre], self._noise(centre)
-        slopes = yield from self._slopes(moments, seen)
+        slopes = yield from self._slopes(moments, seen, earlier)
         data = objective.weighting.covariance
         noise = known or Noise(np.zeros_like(data))
         result = infer(names, objective.weighting, moments, slopes, noise)

@@ -168,6 +168,19 @@ class Search:
             phases.append(place | found | {"batches": phase.batches})
         return pd.DataFrame(list(path.values())), pd.DataFrame(phases)
 
+    def _pooled(self, outcome: Outcome) -> dict[str, pd.DataFrame]:
+        """The last phase's evaluations, if the moments are so rough that `infer` needs them too."""
+        if not (outcome.guide and outcome.guide.roughness.any()):
+            return {}
+        level, seen = self._phases[-1].objective, self._phases[-1].seen
+        rows = (
+            {f"parameters.{name}": e.parameters[name] for name in self._space.names}
+            | {name: e.moments[name] for name in level.targets}
+            for e in seen
+            if not level.failure(e)
+        )
+        return {"search_moments": pd.DataFrame(rows)}
+
     def _findings(self, outcome: Outcome, best: Evaluation, reference: Evaluation) -> Findings:
         space, full, (path, phases) = self._space, self._levels[-1], self._history()
         found = {name: best.parameters[name] for name in space.names}
@@ -201,6 +214,7 @@ class Search:
                 "estimation_fit": fit.assign(residual=full.residuals(best)).reset_index(),
                 "search_path": path,
                 "search_phases": phases,
+                **self._pooled(outcome),
             },
             overrides={f"parameters.{name}": value for name, value in found.items()},
             warnings=warnings,
