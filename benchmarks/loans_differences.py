@@ -27,6 +27,7 @@ from hpcmodels.models.loans.solver.choice import Choices, Chooser, States, empty
 from hpcmodels.models.loans.studies.accuracy import Decision, Twin
 from hpcmodels.models.loans.studies.appraisal import Appraiser
 from hpcmodels.models.loans.studies.welfare import Graduates
+from hpcmodels.models.loans.transitions import next_wealth
 from hpcmodels.protocol.engine import Engine
 from hpcmodels.protocol.settings import with_overrides
 
@@ -76,8 +77,7 @@ def lived_value(lives: Lives) -> np.ndarray:
     """Each person's sum of utilities, whose mean is that of V^(1-γ)."""
     economy, p = lives.economy, lives.economy.parameters
     households = np.array([economy.household[age] for age in WORKING_AGES])
-    saving = lives.choices.saving[-1]
-    wealth = saving * (p.gross_return + p.borrowing_wedge * (saving < 0))
+    wealth = next_wealth(lives.choices.saving[-1], economy.returns)
     retired = np.interp(wealth, economy.wealth(RETIRED_AGES[0]), plain.retirement(economy)[0])
     flows = (1 - p.discount) * households[:, None] * lives.surplus ** (1 - p.risk_aversion)
     return lives.weights @ np.vstack([flows, retired ** (1 - p.risk_aversion)])

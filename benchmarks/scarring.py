@@ -27,9 +27,9 @@ from measure import (
 )
 
 from hpcmodels import api
+from hpcmodels.io.stores.formats import open_store
 from hpcmodels.io.stores.layout import Memory
 from hpcmodels.io.stores.regions import recut
-from hpcmodels.io.stores.zarr_store import ZarrStore
 from hpcmodels.models.scarring import plain
 from hpcmodels.models.scarring.beliefs import belief_types
 from hpcmodels.models.scarring.economy import Economy
@@ -62,7 +62,7 @@ def sharing_a_case(folder: str) -> tuple[float, float, float]:
     settings = Settings()
     case, types = Economy(settings, "low", "extended"), belief_types(settings.study.lambdas)
     shelf, rate = Shelf(case), int(case.nearest_delta(np.array(0.05)))
-    store = ZarrStore.described_by_index(Path(folder, "policies.zarr"), fingerprint(folder))
+    store = open_store(Path(folder, "policies.zarr"))
     arrays, memory = recut(store, backward.problem(settings).layout), Memory()
     chunks = [chunk for block in range(shelf.blocks) for chunk in shelf.chunks(rate, block)]
     decoding, found = cpu_time(lambda: {chunk: arrays.chunk(*chunk) for chunk in chunks})
@@ -80,10 +80,6 @@ def sharing_a_case(folder: str) -> tuple[float, float, float]:
         lambda: [reader.read(t, source, places, "int16") for t in range(1, 161)]
     )
     return decoding, following, answering
-
-
-def fingerprint(folder: str) -> str:
-    return json.loads(Path(folder, "policies.zarr/_complete/index.json").read_text())["fingerprint"]
 
 
 def on_many_cores(solving: float, simulating: float, folder: str) -> None:

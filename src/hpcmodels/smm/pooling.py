@@ -46,7 +46,7 @@ class Pool:
         self.distance, self.errors = math.nan, np.full(len(start.point), np.nan)
 
     def _accepts(self, trial: Trial) -> bool:
-        """Whether a point is no worse than the best centre, as far as roughness lets one tell."""
+        """Whether a point is no worse than the last centre, as far as roughness lets one tell."""
         slack = allowance(self.here.residuals, self.guide.roughness)
         return trial.objective <= self.here.objective + 2 * slack
 

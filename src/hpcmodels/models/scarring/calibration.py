@@ -6,7 +6,6 @@ LAST_WORKING = 160
 LAST_PERIOD = 200
 FIRST_LATE = 113  # the first quarter after age 50, when people may apply for disability insurance
 
-
 OFFER, BARRED_OFFER, LAID_OFF, JOBLESS, BARRED, PENSIONED = range(1, 7)
 
 HOURS = 500
