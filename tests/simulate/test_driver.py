@@ -38,7 +38,7 @@ def test_totals_have_the_same_bits_in_any_order():
         totals = Totals({"x": np.zeros(1)})
         for value in order:
             totals.add({"x": np.array([value])})
-        results.add(totals.arrays()["x"][0])
+        results.add(totals.decoded(totals.whole())["x"][0])
     assert list(results) == [pytest.approx(math.fsum(values), abs=1e-9)]
 
 

@@ -5,10 +5,12 @@ edit to a comment, and has an index that two machines can corrupt. Here each com
 one entry, named after everything that went into it.
 """
 
+import contextlib
 import functools
 import itertools
 import secrets
 import sys
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import llvmlite
@@ -27,6 +29,22 @@ _SETTINGS = ("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "OPT", "SLP_V
 # numba tells functions of one name apart by a counter, which starts at 1 in every process. Two kept
 # versions could then have one symbol, and a process that loaded both would call the first for both.
 bytecode.FunctionIdentity._unique_ids = itertools.count(secrets.randbits(48))
+
+_WAITS: list[Callable[[], None]] = []
+
+
+@contextlib.contextmanager
+def compiling_after(wait: Callable[[], None]) -> Iterator[None]:
+    """Load kept code at once, but compile only after `wait()`, while another process compiles.
+
+    It is called exactly once: at the first kernel that is missing, or else after the block.
+    """
+    _WAITS.append(wait)
+    try:
+        yield
+    finally:
+        if _WAITS:
+            _WAITS.pop()()
 
 
 def _spelled(kind: Any) -> Any:
@@ -62,8 +80,10 @@ class _Entries(caching.NullCache):
             tuple(str(getattr(numba.config, name, None)) for name in _SETTINGS),
         )
         self._names[sig] = f"kernels/{function.__module__}.{function.__name__}-{digest}"
-        if not (entry := cache.fetch(self._names[sig])):
-            return None
+        while not (entry := cache.fetch(self._names[sig])):
+            if not _WAITS:
+                return None
+            _WAITS.pop()()
         try:
             parts = cloudpickle.loads(entry)
         except (ImportError, AttributeError):  # it came from a module that this process lacks

@@ -4,8 +4,6 @@ import itertools
 import math
 import mmap
 import os
-import shutil
-import tempfile
 import weakref
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
@@ -13,13 +11,13 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcmodels.errors import InputError
+from hpcmodels.parallel.node_files import open_on_node
+from hpcmodels.parallel.queues import share_out
 from hpcmodels.parallel.team import Team
 
 Piece = TypeVar("Piece")
 Named = dict[str, NDArray[np.float64]]
 
-_MEMORY_FOLDER = "/dev/shm"
 _MADE = weakref.WeakKeyDictionary[Team, list[tuple[mmap.mmap, weakref.ref[Any]]]]()
 
 
@@ -33,32 +31,6 @@ def machine_bytes() -> int:
         return memory
 
 
-def _new_file(size: int) -> str:
-    fits = os.access(_MEMORY_FOLDER, os.W_OK) and shutil.disk_usage(_MEMORY_FOLDER).free > size
-    folder = _MEMORY_FOLDER if fits else tempfile.gettempdir()
-    if shutil.disk_usage(folder).free < size:
-        raise InputError(
-            f"the ranks of a node need to share {size / 1e9:.1f} GB, and neither {_MEMORY_FOLDER} "
-            f"nor {folder} has the room. Set TMPDIR to a local folder that has."
-        )
-    descriptor, path = tempfile.mkstemp(prefix="hpcmodels-", dir=folder)
-    os.ftruncate(descriptor, size)
-    os.close(descriptor)
-    return path
-
-
-def _new_memory(team: Team, size: int) -> mmap.mmap:
-    node, path = team.node, ""
-    with team.together():
-        path = _new_file(size) if node.leads else ""
-    with open(node.by_leader(lambda: path), "r+b") as file:
-        memory = mmap.mmap(file.fileno(), size)
-    node.meet()
-    if node.leads:
-        os.unlink(path)  # the memory lasts for as long as any rank maps it
-    return memory
-
-
 def _shared(team: Team, count: int) -> NDArray[np.float64]:
     """An array for each node. New pages are slow, so memory that no rank holds is used again."""
     size, made = 8 * max(count, 1), _MADE.setdefault(team, [])
@@ -69,7 +41,8 @@ def _shared(team: Team, count: int) -> NDArray[np.float64]:
         memory, _ = made.pop(fitting[0])
     else:
         made[:] = itertools.compress(made, in_use)
-        memory = _new_memory(team, size)
+        with open(open_on_node(team, size), "r+b") as file:
+            memory = mmap.mmap(file.fileno(), size)
     whole = np.frombuffer(memory)
     made.append((memory, weakref.ref(whole)))
     if fitting and team.node.size < team.size:  # `across_nodes` needs zeros
@@ -93,8 +66,10 @@ def filled(
         name: whole[start:stop].reshape(shape)
         for (name, shape), start, stop in zip(shapes.items(), ends, ends[1:], strict=False)
     }
-    with team.together():
-        team.map(lambda p: work(p, arrays), pieces[team.rank :: team.size] if divided else pieces)
     if divided:
+        share_out(team, lambda piece: work(piece, arrays), pieces)
         team.across_nodes(whole)
+    else:
+        with team.together():
+            team.map(lambda piece: work(piece, arrays), pieces)
     return arrays

@@ -29,6 +29,7 @@ Progress = Callable[[int, int], None]  # called with the work done and the whole
 
 _MOST_MESSAGE_BYTES = 1 << 30  # before version 4, MPI counts in 32 bits
 _MOST_SUMMED_BYTES = 1 << 24  # MPI makes a private copy
+_LEAST_SPLIT = 8000  # rounds of a loop that repay waking a thread
 
 
 def no_progress(done: int, total: int) -> None:
@@ -79,6 +80,12 @@ class Team:
             return [work(item) for item in items]
         return self._pool.map(work, list(items), self.threads)
 
+    def split(self, kernel: Callable[..., None], count: int, *arguments: Any) -> None:
+        """`kernel(start, stop, *arguments)`, over a loop that this rank's threads divide."""
+        parts = max(min(self.threads, count // _LEAST_SPLIT), 1)
+        ends = [count * part // parts for part in range(parts + 1)]
+        self.map(lambda part: kernel(ends[part], ends[part + 1], *arguments), range(parts))
+
     def largest(self, number: int) -> int:
         """The largest of the ranks' numbers. No rank returns before all have called."""
         mine, result = np.array([number], np.int64), np.array([number], np.int64)
@@ -99,6 +106,12 @@ class Team:
             self.meet()
             self._communicator.Allreduce(integers, result)
         return result
+
+    def add_up(self, integers: NDArray[np.int64], to: int) -> None:
+        """Turn one rank's array into the sum over ranks."""
+        if self.size > 1:
+            buffers = (mpi.load().IN_PLACE, integers) if to == self.rank else (integers, None)
+            self._communicator.Reduce(*buffers, root=to)
 
     def unite(self, array: NDArray[Any]) -> None:
         """Complete an array on every rank. Each entry is set on one rank, and zero on the rest."""
@@ -174,13 +187,6 @@ class Team:
             result = work() if self.leads else None
         shared: Result = self._from(0, result)
         return shared
-
-    def on_each_node(self, work: Callable[[], object]) -> None:
-        """Do `work` on one rank of each machine, while the others wait."""
-        leads_node = self.node.leads
-        with self.together():
-            if leads_node:
-                work()
 
     def gather_rows(self, rows: NDArray[Any], to: int | None = None) -> None:
         """Complete `rows`, of which each rank has filled its `share`, on one rank or on all."""

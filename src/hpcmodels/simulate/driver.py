@@ -4,9 +4,8 @@ A block is a fixed range of people, simulated from start to end by one thread. O
 are kept, so memory does not grow with the population.
 """
 
-import functools
+import math
 import threading
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,6 +15,7 @@ import numpy as np
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.io.checkpoint import load_checkpoint, save_checkpoint
 from hpcmodels.io.stores.layout import Coordinate, Layout, Sink, Variable
+from hpcmodels.parallel.queues import share_out
 from hpcmodels.parallel.team import Progress, Team, no_progress
 from hpcmodels.simulate.statistics import Statistics, Totals
 
@@ -83,18 +83,19 @@ def simulate(
     """The whole population's statistics, on every rank."""
     batches = max(min(population.batches, population.blocks), 1)
     totals = Totals(population.empty(), batches)
+    done, adding = np.zeros(population.blocks, np.bool_), threading.Lock()
 
-    def resume() -> int:
-        saved = load_checkpoint(checkpoint) if checkpoint else None
-        if saved is None or saved["totals"].size != totals.integers.size:
-            return 0
-        done = int(saved["blocks"])
-        if panel and not set(panel.finished()).issuperset(map(_unit, range(done))):
-            return 0
-        totals.integers += saved["totals"].reshape(batches, -1)
-        return done
+    def resume() -> None:
+        saved = (load_checkpoint(checkpoint) if checkpoint else None) or {}
+        if "done" not in saved or saved["totals"].shape != (batches, totals.size):
+            return
+        units = map(_unit, np.flatnonzero(saved["done"]).tolist())
+        if len(saved["done"]) == len(done) and (not panel or set(panel.finished()) >= set(units)):
+            done[:] = saved["done"]
+            totals.rows.update(enumerate(saved["totals"]))
 
-    def simulate_block(block: int) -> None:
+    def simulate_block(place: tuple[int, int]) -> None:
+        count, block = place
         start = block * population.block
         people = range(start, min(start + population.block, population.people))
         records = population.empty_panel(population.block) if panel else {}
@@ -103,21 +104,22 @@ def simulate(
             panel.write(_unit(block), {(name, block): array for name, array in records.items()})
         with adding:
             totals.add(statistics, block % batches)
-            progress(block + 1, population.blocks)
+            done[block] = True
+            progress(count, population.blocks)
 
-    # Ranks and threads meet only to save a checkpoint. A first block each gives their pace.
-    done, adding = team.by_leader(resume), threading.Lock()
-    workers = team.size * team.largest(team.threads)
-    each = 1 if checkpoint else population.blocks
-    while done < population.blocks:
-        stop, began = min(done + each * workers, population.blocks), time.monotonic()
-        with team.together():
-            team.map(simulate_block, range(done + team.rank, stop, team.size))
-        done, seconds = stop, max(time.monotonic() - began, 1e-6)
-        if checkpoint and done < population.blocks:
-            each = team.largest(max(1, int(each * CHECKPOINT_SECONDS / seconds)))
-            if team.any(seconds > CHECKPOINT_SECONDS / 2):
-                state = {"blocks": np.array(done), "totals": team.total(totals.integers)}
-                team.by_leader(functools.partial(save_checkpoint, checkpoint, state))
-    totals.integers = team.total(totals.integers)
-    return Statistics(totals)
+    def save(path: Path) -> None:
+        rows = np.zeros((batches, totals.size), np.int64)
+        for batch, row in totals.rows.items():
+            rows[batch] = row
+        team.add_up(rows, to=0)
+        team.by_leader(lambda: save_checkpoint(path, {"done": done, "totals": rows}))
+
+    # Ranks and threads meet only to save a checkpoint.
+    team.by_leader(resume)
+    team.unite(done)
+    while missing := list(enumerate(np.flatnonzero(~done).tolist(), int(done.sum()) + 1)):
+        share_out(team, simulate_block, missing, CHECKPOINT_SECONDS if checkpoint else math.inf)
+        team.unite(done)
+        if checkpoint and not done.all():
+            save(checkpoint)
+    return Statistics(totals, team)

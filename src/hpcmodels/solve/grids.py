@@ -69,6 +69,17 @@ def blend(low: float, high: float, weight: float) -> float:
     return low + weight * (high - low)
 
 
+@inline
+def count_below(rising: Array, x: float) -> int:
+    """`np.searchsorted` for one number, without a branch that the processor could guess wrong."""
+    count, remaining = 0, len(rising) + 1
+    while remaining > 1:
+        half = remaining // 2
+        count += half * (at(rising, count + half - 1) < x)
+        remaining -= half
+    return count
+
+
 def brackets(nodes: Array, points: Array) -> tuple[Array, Array]:
     """`locate` for an array of points, outside a kernel."""
     cells = np.clip(np.searchsorted(nodes, points) - 1, 0, len(nodes) - 2)

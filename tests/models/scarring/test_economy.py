@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hpcmodels import api
-from hpcmodels.models.scarring.beliefs import Experience
+from hpcmodels.models.scarring.beliefs import Experience, experienced_rate, remember
 from hpcmodels.models.scarring.calibration import age
 from hpcmodels.models.scarring.economy import Economy, economies
 from hpcmodels.models.scarring.settings import Settings
@@ -44,10 +44,11 @@ def test_a_belief_takes_the_nearest_rate_and_the_lower_on_a_tie():
 
 
 def test_experience_weighs_recent_quarters_more_and_leaves_out_the_last():
-    experience, rates = Experience(np.array([1.0, 3.0]), 1, 0.049), []
+    past, rates = Experience(*np.zeros((4, 2))), []
     for period, (works, lost) in enumerate([(1, 0), (1, 1), (0, 0), (1, 0), (1, 1)], 1):
-        experience.live(period, np.full((2, 1), works), np.full((2, 1), lost))
-        rates.append(experience.rate()[:, 0].tolist())  # in the next quarter
+        for person, recency in enumerate([1, 3]):
+            remember(person, period**recency, works, lost, past)
+        rates.append([experienced_rate(i, past, 0.049) for i in range(2)])  # in the next quarter
     assert rates[:2] == [[0.049, 0.049], [0, 0]]
     assert rates[-1] == pytest.approx([2 / 7, 8 / 73])
 

@@ -14,9 +14,8 @@ import h5py
 import numpy as np
 
 from hpcmodels.compiled.arrays import Array
-from hpcmodels.io.files import write_bytes
 from hpcmodels.io.stores.layout import Chunk, Coordinate, Layout, Variable
-from hpcmodels.io.stores.store import Store, fill_value, memory_map
+from hpcmodels.io.stores.store import Files, Store, fill_value, memory_map
 
 INDEX = "index.h5"
 # How netCDF-4 marks a dimension that has no labels.
@@ -44,7 +43,7 @@ class Hdf5Store(Store):
     def _file_of(self, unit: str, chunk: Chunk) -> str:
         return f"{unit}.h5"
 
-    def _write_chunks(self, unit: str, chunks: Iterable[tuple[Chunk, Array]]) -> list[str]:
+    def _unit_files(self, unit: str, chunks: Iterable[tuple[Chunk, Array]]) -> Files:
         options = (
             {"compression": "gzip", "compression_opts": 1, "shuffle": True} if self.compress else {}
         )
@@ -53,9 +52,7 @@ class Hdf5Store(Store):
         with h5py.File(image, "w", alignment_threshold=1, alignment_interval=64) as file:
             for chunk, array in chunks:
                 file.create_dataset(_dataset(chunk), data=array, **options)
-        name = self._file_of(unit, self.layout.units[unit][0])
-        write_bytes(self.path / name, image.getbuffer())
-        return [name]
+        return [(self._file_of(unit, self.layout.units[unit][0]), image.getbuffer())]
 
     def _read(self, path: Path, chunk: Chunk) -> Array:
         with h5py.File(path, "r", locking=False) as file:
@@ -75,7 +72,7 @@ class Hdf5Store(Store):
                 virtual[region] = source[tuple(slice(part.stop - part.start) for part in region)]
         return virtual
 
-    def _write_index(self) -> list[str]:
+    def _index_files(self) -> Files:
         layout, image = self.layout, io.BytesIO()
         with h5py.File(image, "w") as file:
             for name, coordinate in layout.coordinates.items():
@@ -100,8 +97,7 @@ class Hdf5Store(Store):
                     file[name].dims[axis].attach_scale(file[dim])
             if extra:
                 file.attrs["coordinates"] = " ".join(extra)
-        write_bytes(self.path / INDEX, image.getbuffer())
-        return [INDEX]
+        return [(INDEX, image.getbuffer())]
 
     @classmethod
     def described_by_index(cls, path: Path, fingerprint: str) -> Self:

@@ -24,6 +24,7 @@ class Variable:
 
     Attributes:
         compressed_share: An upper estimate of its compressed size, as a share of its raw size.
+        reread: Whether readers come back to a chunk, so that a store should keep it at hand.
     """
 
     dims: tuple[str, ...]
@@ -31,6 +32,7 @@ class Variable:
     description: str
     chunks: tuple[int, ...] = (1,)
     compressed_share: float = 1.0
+    reread: bool = True
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,10 @@ import numpy as np
 
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.errors import InputError
-from hpcmodels.io.files import DRAFT_SUFFIX, read_record, write_json, writing
+from hpcmodels.io.files import DRAFT_SUFFIX, read_record, write_bytes, write_json, writing
 from hpcmodels.io.stores.layout import Chunk, Contents, Layout, each_of
+
+Files = Iterable[tuple[str, bytes | memoryview]]  # names and contents
 
 RECORDS = "_complete"
 _MOST_DECODED_BYTES = 500_000_000
@@ -101,12 +103,11 @@ class Store(abc.ABC):
         """A finished store, with the layout that it has on disk."""
 
     @abc.abstractmethod
-    def _write_index(self) -> list[str]:
-        """Write the files that make the chunks one labelled data set, and return their names."""
+    def _index_files(self) -> Files:
+        """The files that make the chunks one labelled data set."""
 
     @abc.abstractmethod
-    def _write_chunks(self, unit: str, chunks: Iterable[tuple[Chunk, Array]]) -> list[str]:
-        """Write a unit's files, each atomically, and return their names."""
+    def _unit_files(self, unit: str, chunks: Iterable[tuple[Chunk, Array]]) -> Files: ...
 
     @abc.abstractmethod
     def _file_of(self, unit: str, chunk: Chunk) -> str: ...
@@ -122,8 +123,12 @@ class Store(abc.ABC):
         ours = record and (record["fingerprint"], record["unit"]) == (self.fingerprint, unit)
         return record if ours else None
 
-    def _seal(self, unit: str, files: list[str]) -> None:
-        sums = {name: checksum(self.path / name) for name in files}
+    def _put(self, unit: str, files: Files) -> None:
+        """Write each file atomically, and then the record."""
+        sums = {}
+        for name, content in files:
+            write_bytes(self.path / name, content)
+            sums[name] = [memoryview(content).nbytes, zlib.crc32(content)]
         write_json(
             self._record_path(unit), {"fingerprint": self.fingerprint, "unit": unit, "files": sums}
         )
@@ -165,11 +170,11 @@ class Store(abc.ABC):
             raise KeyError(min(missing))
 
     def write(self, unit: str, chunks: Contents) -> None:
-        self._seal(unit, self._write_chunks(unit, self._checked(unit, chunks)))
+        self._put(unit, self._unit_files(unit, self._checked(unit, chunks)))
 
     def index(self) -> None:
         """Make the finished units one data set, without rewriting them."""
-        self._seal("index", self._write_index())
+        self._put("index", self._index_files())
 
     def forget(self, units: Iterable[str]) -> None:
         for unit in units:
@@ -189,7 +194,8 @@ class Store(abc.ABC):
         return fault_in(self.path, record["files"])
 
     def chunk(self, name: str, *position: int) -> Array:
-        return self._load((name, *position))
+        load = self._load if self.layout.variables[name].reread else self._load_recorded
+        return load((name, *position))
 
     def verified_chunk(self, chunk: Chunk) -> Array:
         """A chunk whose file has passed its checksum. The store does not hold it open."""

@@ -1,9 +1,11 @@
 """A store as a zarr group (format 2, which every zarr reader knows).
 
 An uncompressed chunk file is a raw C-order array. We write those files ourselves, because zarr does
-not flush them to disk and leaves out chunks that hold only the fill value.
+not flush them to disk and leaves out chunks that hold only the fill value. We write the metadata
+too, because all ranks would wait while one imported zarr.
 """
 
+import json
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Self
@@ -12,11 +14,21 @@ import numcodecs
 import numpy as np
 
 from hpcmodels.compiled.arrays import Array
-from hpcmodels.io.files import read_record, write_bytes, write_json
+from hpcmodels.io.files import read_record, write_json
 from hpcmodels.io.stores.layout import Chunk, Coordinate, Layout, Variable
-from hpcmodels.io.stores.store import RECORDS, Store, fill_value, memory_map
+from hpcmodels.io.stores.store import RECORDS, Files, Store, fill_value, memory_map
 
 numcodecs.blosc.use_threads = False  # they would write blocks in the order in which they finish
+
+_VERSION: dict[str, Any] = {"zarr_format": 2}
+
+
+def _array_metadata(
+    shape: tuple[int, ...], chunks: tuple[int, ...], dtype: np.dtype[Any]
+) -> dict[str, Any]:
+    """Those of a raw array without a fill value."""
+    raw = {"order": "C", "fill_value": None, "filters": None, "compressor": None}
+    return _VERSION | raw | {"shape": shape, "chunks": chunks, "dtype": dtype.str}
 
 
 def _chunk_file(name: str, position: Iterable[int]) -> str:
@@ -44,15 +56,12 @@ class ZarrStore(Store):
         position += [0] * (len(self.layout.variables[name].dims) - len(position))
         return _chunk_file(name, position)
 
-    def _write_chunks(self, unit: str, chunks: Iterable[tuple[Chunk, Array]]) -> list[str]:
-        files = []
+    def _unit_files(self, unit: str, chunks: Iterable[tuple[Chunk, Array]]) -> Files:
         for chunk, array in chunks:
             content: Any = np.ascontiguousarray(array)
             for codec in self._codecs(chunk[0]):
                 content = codec.encode(content)
-            files.append(self._file_of(unit, chunk))
-            write_bytes(self.path / files[-1], memoryview(content))
-        return files
+            yield self._file_of(unit, chunk), memoryview(content)
 
     def _read(self, path: Path, chunk: Chunk) -> Array:
         name = chunk[0]
@@ -66,45 +75,34 @@ class ZarrStore(Store):
         first.decode(content, array)
         return array
 
-    def _write_index(self) -> list[str]:
-        import zarr
-
-        files: dict[str, Any] = {}
-        memory = zarr.storage.MemoryStore(files)
-        group = zarr.open_group(memory, mode="w", zarr_format=2)
-        coordinates = self.layout.coordinates
-        if extra := [name for name, c in coordinates.items() if c.dims != (name,)]:
-            group.attrs["coordinates"] = " ".join(extra)
-        for name, coordinate in coordinates.items():
-            group.create_array(
-                name,
-                data=coordinate.values,
-                fill_value=None,
-                attributes={"_ARRAY_DIMENSIONS": list(coordinate.dims)},
-                config={"write_empty_chunks": True},
+    def _index_files(self) -> Files:
+        layout = self.layout
+        extra = " ".join(name for name, c in layout.coordinates.items() if c.dims != (name,))
+        metadata = {".zgroup": _VERSION, ".zattrs": {"coordinates": extra} if extra else {}}
+        for name, coordinate in layout.coordinates.items():
+            values = coordinate.values
+            metadata[f"{name}/.zarray"] = _array_metadata(values.shape, values.shape, values.dtype)
+            metadata[f"{name}/.zattrs"] = {"_ARRAY_DIMENSIONS": coordinate.dims}
+            yield _chunk_file(name, [0] * values.ndim), values.tobytes()
+        for name, variable in layout.variables.items():
+            shapes, fill = (
+                (layout.shape(name), layout.chunk_shape(name)),
+                fill_value(variable.dtype),
             )
-        for name, variable in self.layout.variables.items():
-            codecs = self._codecs(name)
-            group.create_array(
-                name,
-                shape=self.layout.shape(name),
-                chunks=self.layout.chunk_shape(name),
-                dtype=variable.dtype,
-                filters=codecs[:-1] or None,
-                compressors=codecs[-1:] or None,
-                fill_value=fill_value(variable.dtype),
-                attributes={
-                    "_ARRAY_DIMENSIONS": list(variable.dims),
-                    "long_name": variable.description,
-                },
-            )
-        zarr.consolidate_metadata(memory, zarr_format=2)
-        for name, content in files.items():
-            write_bytes(self.path / name, content.to_bytes())
-        write_json(
-            self.path / RECORDS / ".zgroup", {"zarr_format": 2}
-        )  # or zarr warns of a stranger
-        return list(files)
+            codecs = [codec.get_config() for codec in self._codecs(name)]
+            metadata[f"{name}/.zarray"] = _array_metadata(*shapes, np.dtype(variable.dtype)) | {
+                "fill_value": "NaN" if fill is np.nan else fill,
+                "filters": codecs[:-1] or None,
+                "compressor": codecs[-1] if codecs else None,
+            }
+            metadata[f"{name}/.zattrs"] = {
+                "_ARRAY_DIMENSIONS": variable.dims,
+                "long_name": variable.description,
+            }
+        consolidated = {".zmetadata": {"metadata": metadata, "zarr_consolidated_format": 1}}
+        for name, content in (metadata | consolidated).items():
+            yield name, json.dumps(content).encode()
+        write_json(self.path / RECORDS / ".zgroup", _VERSION)  # or zarr warns of a stranger
 
     @classmethod
     def described_by_index(cls, path: Path, fingerprint: str) -> Self:

@@ -5,9 +5,8 @@ e_t = Σ s^λ L_s / Σ s^λ w_s over s = 1..t-2, where w is working and L is a l
 
 from typing import NamedTuple
 
-import numpy as np
-
 from hpcmodels.compiled.arrays import Array
+from hpcmodels.compiled.equations import equation
 
 
 class Beliefs(NamedTuple):
@@ -21,18 +20,24 @@ def belief_types(lambdas: list[float]) -> list[Beliefs]:
     return [Beliefs(kind, recency) for kind in ("rational", "learning") for recency in lambdas]
 
 
-class Experience:
-    """Running sums for [belief type, person]. With nothing to go on, experience is `true_rate`."""
+class Experience(NamedTuple):
+    """Each person's two running sums, and the last quarter's terms, which are not counted yet."""
 
-    def __init__(self, recency: Array, people: int, true_rate: float) -> None:
-        self._recency, self._true_rate = recency[:, None], true_rate
-        self._sums = np.zeros((2, len(recency), people))
-        self._latest = np.zeros_like(self._sums)  # the last quarter, which is not counted yet
+    worked: Array
+    lost: Array
+    just_worked: Array
+    just_lost: Array
 
-    def rate(self) -> Array:
-        worked, lost = self._sums
-        return np.divide(lost, worked, out=np.full_like(lost, self._true_rate), where=worked > 0)
 
-    def live(self, period: int, works: Array, laid_off: Array) -> None:
-        self._sums += self._latest
-        self._latest = float(period) ** self._recency * np.array([works, laid_off])
+@equation
+def experienced_rate(i: int, past: Experience, true_rate: float) -> float:
+    """With nothing to go on, it is `true_rate`."""
+    return float(past.lost[i] / past.worked[i]) if past.worked[i] > 0 else true_rate
+
+
+@equation
+def remember(i: int, weight: float, works: bool, laid_off: bool, past: Experience) -> None:
+    """`weight` is the quarter's number to the power of λ."""
+    past.worked[i] += past.just_worked[i]
+    past.lost[i] += past.just_lost[i]
+    past.just_worked[i], past.just_lost[i] = weight * works, weight * laid_off

@@ -3,9 +3,13 @@
 Y = 500 exp(α + b1 age + b2 age² + u + a)          x' = R (x - c) + y
 """
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from hpcmodels.compiled.arrays import Array
+from hpcmodels.compiled.equations import equation
+from hpcmodels.compiled.jit import inline
 from hpcmodels.models.scarring import calibration as fixed
 from hpcmodels.models.scarring.settings import Education, Parameters
 
@@ -37,10 +41,29 @@ def pension_income(productivity: Array, group: Education) -> Array:
     return with_food_stamps(np.asarray(sum(parts)))
 
 
+class Incomes(NamedTuple):
+    """One quarter's, by productivity and match."""
+
+    working: Array
+    insured: Array
+    pension: Array
+
+
+@inline
+def income_of(state: int, acts: bool, node: int, match: int, incomes: Incomes) -> Any:
+    """What a person receives at the end of a quarter. `acts` is whether they work or apply."""
+    if acts and state <= fixed.BARRED_OFFER:
+        return incomes.working[node, match]
+    if state == fixed.LAID_OFF:
+        return incomes.insured[node, match]
+    return incomes.pension[node] if state == fixed.PENSIONED else fixed.FOOD_STAMPS
+
+
 def cash_after(cash: Array, consumption: Array, income: Array | float, returns: float) -> Array:
     return np.asarray(returns * (cash - consumption) + income)
 
 
-def consumption_for(cash: Array, next_cash: Array, income: Array | float, returns: float) -> Array:
+@equation
+def consumption_for(cash: Any, next_cash: Any, income: Any, returns: float) -> Any:
     """The inverse of `cash_after`."""
-    return np.asarray(cash - (next_cash - income) / returns)
+    return cash - (next_cash - income) / returns

@@ -24,6 +24,8 @@ class Economy:
         self.common: Parameters = settings.parameters
         self.group: Education = getattr(self.common, education)
         self.method, self.deltas = settings.grid.method, np.array(settings.grid.nodes)
+        # A belief that lies midway takes the lower rate, whatever the rounding.
+        self.delta_cuts = (self.deltas[1:] + self.deltas[:-1]) / 2 + 1e-12
         self.cash = cash_nodes(settings.grid)
         nearest = self.cash[np.abs(self.cash - fixed.FIRST_CASH).argmin()]
         self.first_cash = float(nearest) if self.method == "grid" else fixed.FIRST_CASH
@@ -75,29 +77,16 @@ class Economy:
         """How many of the lowest productivity nodes may apply for disability insurance."""
         return self.disabled_nodes if fixed.FIRST_LATE <= period < fixed.LAST_WORKING else 0
 
-    def income(self, period: int, state: Array, acts: Array, node: Array, match: Array) -> Array:
-        """What people receive at the end of a quarter. `acts` is whether they work or apply."""
-        if period > fixed.LAST_WORKING:
-            return np.asarray(self.pension_income[node] * (period < fixed.LAST_PERIOD))
-        income: Array = np.select(
-            [
-                acts & (state <= fixed.BARRED_OFFER),
-                state == fixed.LAID_OFF,
-                state == fixed.PENSIONED,
-            ],
-            [
-                self.working_income[period - 1, node, match],
-                self.insured_income[period - 1, node, match],
-                self.pension_income[node],
-            ],
-            fixed.FOOD_STAMPS,
+    def incomes(self, period: int) -> budget.Incomes:
+        """After working life, only the pension applies."""
+        row = min(period, fixed.LAST_WORKING) - 1
+        return budget.Incomes(
+            self.working_income[row], self.insured_income[row], self.pension_income
         )
-        return income
 
     def nearest_delta(self, beliefs: Array) -> Array:
-        """The position of the nearest perceived rate: the lower on a tie, whatever the rounding."""
-        cuts = (self.deltas[1:] + self.deltas[:-1]) / 2 + 1e-12
-        return np.asarray(np.searchsorted(cuts, beliefs))
+        """The position of the nearest perceived rate."""
+        return np.asarray(np.searchsorted(self.delta_cuts, beliefs))
 
 
 def economies(settings: Settings) -> list[Economy]:

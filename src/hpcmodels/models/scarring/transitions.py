@@ -3,11 +3,12 @@
 The Bellman equations in `plain.py` take expectations over the same moves.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpcmodels.compiled.arrays import Array
+from hpcmodels.compiled.equations import equation, unfused
 from hpcmodels.models.scarring import calibration as fixed
 from hpcmodels.models.scarring.settings import Education
 from hpcmodels.solve.banded import normal_cells
@@ -23,38 +24,42 @@ def productivity_moves(steps: Array) -> Array:
     return (1 - fixed.SHOCK_CHANCE) * np.eye(len(steps)) + fixed.SHOCK_CHANCE * steps
 
 
-def after_layoff(node: Array, nodes_lost: Array | int) -> Array:
-    return np.asarray(np.maximum(node - nodes_lost, 0))
+@equation
+def after_layoff(node: Any, nodes_lost: int) -> Any:
+    return (node - nodes_lost) * (node > nodes_lost)
 
 
 def offer_chances(matches: Array, group: Education) -> Array:
     return normal_cells(matches, 0, group.sd_match)
 
 
+class Market(NamedTuple):
+    """The true chances in a quarter."""
+
+    layoff: float
+    offer_working: float
+    offer_unemployed: float
+
+
 class Luck(NamedTuple):
     """A quarter's draws."""
 
-    job: Array  # uniform: it decides on layoffs and offers
-    offer: Array  # the match that an offer would have
-    award: Array  # whether an application would succeed
+    job: float  # uniform: it decides on layoffs and offers
+    offer: int  # the match that an offer would have
+    award: bool  # whether an application would succeed
 
 
-def next_job(
-    state: Array, match: Array, acts: Array, luck: Luck, group: Education
-) -> tuple[Array, Array]:
+@unfused
+def next_job(state: int, match: int, acts: bool, luck: Luck, market: Market) -> tuple[int, int]:
     """Next quarter's state and match. `acts` is whether a person works or applies."""
-    works = acts & (state <= fixed.BARRED_OFFER)
-    no_offer = group.job_destruction + (1 - group.job_destruction) * (1 - group.offer_working)
-    finds = ~acts & (state != fixed.PENSIONED) & (luck.job < group.offer_unemployed)
-    moves = works & (luck.job >= no_offer) & (luck.offer > match)
-    barred = (state == fixed.BARRED_OFFER) | (state == fixed.BARRED)
-    conditions, states = zip(
-        (works & (luck.job < group.job_destruction), fixed.LAID_OFF),
-        (works, fixed.OFFER),
-        ((acts & luck.award) | (state == fixed.PENSIONED), fixed.PENSIONED),
-        (finds & barred, fixed.BARRED_OFFER),
-        (finds, fixed.OFFER),
-        (acts | barred, fixed.BARRED),
-        strict=True,
-    )
-    return np.select(conditions, states, fixed.JOBLESS), np.where(finds | moves, luck.offer, match)
+    if acts and state <= fixed.BARRED_OFFER:
+        if luck.job < market.layoff:
+            return fixed.LAID_OFF, match
+        no_offer = market.layoff + (1 - market.layoff) * (1 - market.offer_working)
+        return fixed.OFFER, max(match, luck.offer * (luck.job >= no_offer))
+    if state == fixed.PENSIONED or (acts and luck.award):
+        return fixed.PENSIONED, match
+    barred = acts or state in (fixed.BARRED_OFFER, fixed.BARRED)
+    if not acts and luck.job < market.offer_unemployed:
+        return fixed.BARRED_OFFER if barred else fixed.OFFER, luck.offer
+    return fixed.BARRED if barred else fixed.JOBLESS, match

@@ -106,8 +106,8 @@ class Markets:
             return {f"Gap {name}": gaps[name] for name in self.names} | census.moments(results)
 
         count, team = len(self.names), self._engine.team
+        noise = census.noise(lambda results: both(census, results))
         with team.together():
-            noise = census.noise(lambda results: both(census, results))
             there = np.array([*both(census, census.results).values()])
         if not noise[:, :count].any():
             return noise[:, count:]

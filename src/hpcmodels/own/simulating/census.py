@@ -15,6 +15,7 @@ from hpcmodels.own.simulating import long_run
 from hpcmodels.own.simulating.plans import Plans
 from hpcmodels.own.simulating.population import OUTSIDE, population
 from hpcmodels.own.simulating.simulation import periods_of
+from hpcmodels.parallel.team import Team
 from hpcmodels.protocol.engine import Engine
 
 Results = Mapping[str, Any]  # each statistic, by name
@@ -26,7 +27,8 @@ class Census(NamedTuple):
     Attributes:
         size: The number of people behind them, which is infinite on the grid.
         outside: For each continuous state, the share of observations that are off its grid.
-        noise: Gives `simulate.statistics.jackknife` of a function of the results.
+        noise: Gives `simulate.statistics.jackknife` of a function of the results. Every rank
+            calls it.
     """
 
     plans: Plans
@@ -40,7 +42,7 @@ class Census(NamedTuple):
         return moments_of(self.plans.economy, self.tally, results or self.results)
 
 
-def _in_the_long_run(plans: Plans, statistics: Mapping[str, Definition]) -> Census:
+def _in_the_long_run(plans: Plans, statistics: Mapping[str, Definition], team: Team) -> Census:
     economy, (scope, shares, outside) = plans.economy, long_run.long_run(plans)
     tally = Tally(economy, statistics, 1)
     history, sums = History(economy, len(shares), tally.reads), tally.empty(1)
@@ -48,9 +50,12 @@ def _in_the_long_run(plans: Plans, statistics: Mapping[str, Definition]) -> Cens
         for period in history.follow([frame_of(economy, scope)]):
             tally.add(sums, history, period, shares)
     results = tally.results(sums)
-    return Census(
-        plans, tally, results, math.inf, outside, lambda f: np.zeros((2, len(f(results))))
-    )
+
+    def noise(function: Callable[[Results], Mapping[str, float]]) -> Array:
+        with team.together():
+            return np.zeros((2, len(function(results))))
+
+    return Census(plans, tally, results, math.inf, outside, noise)
 
 
 def take_census(
@@ -67,7 +72,7 @@ def take_census(
     statistics = {**needed, **(more or {})}
     with engine.team.together():
         on_grid = long_run.is_wanted(economy, needed)
-        census = _in_the_long_run(plans, statistics) if on_grid else None
+        census = _in_the_long_run(plans, statistics, engine.team) if on_grid else None
         if census and not panel:
             return census
         tally = Tally(economy, statistics, periods_of(economy))

@@ -2,14 +2,14 @@
 
 import functools
 import itertools
-import operator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.errors import InputError
-from hpcmodels.io.stores.layout import Arrays, Coordinate, Layout, Sink, Variable
+from hpcmodels.io.stores.layout import Arrays, Chunk, Coordinate, Layout, Sink, Variable
 from hpcmodels.own.compiling.scope import Values
 from hpcmodels.own.compiling.sums import shape_of
 from hpcmodels.own.declaring.settings import Iteration
@@ -79,7 +79,7 @@ class _Backward:
         finished, names = set(team.by_leader(sink.finished)), list(_descriptions(economy))
         writers, arrays = itertools.cycle(range(team.size)), dict[str, Array]()
         periods = itertools.groupby(layout.units, lambda unit: layout.units[unit][0][1])
-        with saving(team) as save:
+        with saving(sink, team, large=len(layout.units) > layout.sizes["period"]) as save:
             for done, (period, units) in enumerate(periods, 1):
                 if missing := [unit for unit in units if unit not in finished]:
                     if done > 1 and not arrays:
@@ -87,29 +87,21 @@ class _Backward:
                     following = Policy(economy, rows, period + 1, arrays) if done > 1 else None
                     arrays = step(period, following, team)
                     mine = [u for u in missing if next(writers) == team.rank or not sink.shared]
-                    writes = [functools.partial(self._write, sink, arrays, unit) for unit in mine]
-                    if sink.shared and not rows.sparse:
-                        save(writes)
-                    else:  # it is quick, or it changes the arrays
-                        with team.together():
-                            team.map(operator.call, writes)
+                    save({unit: self._chunks(arrays, unit) for unit in mine})
                 else:
                     arrays = {}
                 progress(done, layout.sizes["period"])
 
-    def _write(self, sink: Sink, arrays: dict[str, Array], unit: str) -> None:
-        chunks = {}
+    def _chunks(self, arrays: dict[str, Array], unit: str) -> Iterator[tuple[Chunk, Array]]:
         for name, period in self.layout.units[unit]:
-            rows = self.rows.at(period) if self.rows.sparse else None
-            if name in arrays:
-                array = arrays[name]
+            if self.rows.sparse:
+                rows, states = self.rows.at(period), self.economy.states_of
+                found = (arrays[name] if name in arrays else states(rows)[name])[: len(rows)]
+                array = np.full((self.rows.most, *found.shape[1:]), np.nan)
+                array[: len(rows)] = found
             else:
-                assert rows is not None
-                array = np.resize(self.economy.states_of(rows)[name], self.rows.most).astype(float)
-            if rows is not None:
-                array[len(rows) :] = np.nan
-            chunks[name, period] = array.reshape(self.layout.chunk_shape(name))
-        sink.write(unit, chunks)
+                array = arrays[name]
+            yield (name, period), array.reshape(self.layout.chunk_shape(name))
 
 
 def problem(economy: Economy, near: "Solution | None" = None) -> Problem:

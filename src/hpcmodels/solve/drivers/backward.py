@@ -5,7 +5,6 @@ period. Ranks take consecutive rows and threads take rows as they come free. Aft
 ranks exchange only the arrays that the period before needs; the rest go to the rank that writes.
 """
 
-import functools
 import itertools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -16,11 +15,9 @@ from hpcmodels.compiled.arrays import Array
 from hpcmodels.compiled.jit import read_only
 from hpcmodels.io.stores.layout import Chunk, Layout, Sink
 from hpcmodels.parallel.team import Progress, Team
-from hpcmodels.solve.drivers.saving import saving
+from hpcmodels.solve.drivers.saving import MOST_WRITERS, saving
 
 Named = Mapping[str, Array]
-
-_MOST_WRITERS = 4  # ranks take turns, so that a slow disk can work on this many periods at once
 
 
 @dataclass(frozen=True)
@@ -45,8 +42,8 @@ class BackwardInduction:
         finished = set(team.by_leader(sink.finished))
         units = list(self.layout.units)
         latest: dict[Chunk, Array] = {}
-        writers = itertools.cycle(range(min(team.size, _MOST_WRITERS)))
-        with saving(team) as save:
+        writers = itertools.cycle(range(min(team.size, MOST_WRITERS)))
+        with saving(sink, team) as save:
             for position, unit in enumerate(units):
                 if unit in finished:
                     latest = {}
@@ -63,8 +60,7 @@ class BackwardInduction:
                             if key[0] in self.carried
                         }
                         latest = self._period(unit, following, writer, team)
-                    ours = writer in (None, team.rank)
-                    save([functools.partial(sink.write, unit, latest)] * ours)
+                    save({unit: latest} if writer in (None, team.rank) else {})
                 progress(position + 1, len(units))
 
     def _period(

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from hpcmodels.compiled.cache import compiling_after
 from hpcmodels.errors import HpcmodelsError, InputError, note
 from hpcmodels.io import files
 from hpcmodels.io.stores.layout import Arrays
@@ -209,11 +210,17 @@ class Runner:
         self._publish("report", contents)
 
     def start(self) -> None:
-        """Compile on one rank of each node, for the others to find, and then start the clocks."""
+        """Load the kernels, and then start the clocks. One rank of each node compiles for all."""
         if not self._warm:
             self._warm, began = True, time.perf_counter()
             self.display.progress("compile")
-            self.team.on_each_node(self.plan.model.warm_up)
+            node = self.team.node
+            with self.team.together(), contextlib.ExitStack() as order:
+                if node.leads:
+                    order.callback(node.meet)
+                else:
+                    order.enter_context(compiling_after(node.meet))
+                self.plan.model.warm_up()
             if (seconds := time.perf_counter() - began) > 3:
                 self.display.say(f"compile: done in {seconds:.0f} s, and kept for later runs")
         self._clock = Clock()

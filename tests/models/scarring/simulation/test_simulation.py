@@ -75,8 +75,10 @@ def test_a_life_does_not_depend_on_who_else_is_simulated(case):
 
 
 def test_a_learner_whose_belief_is_pinned_lives_the_rational_life(case, monkeypatch):
-    pinned = "hpcmodels.models.scarring.beliefs.Experience.rate"
-    monkeypatch.setattr(pinned, lambda self: np.full((1, 1000), 0.049))
+    def pinned(period, people, decide=case.policy.decide):
+        return decide(period, people._replace(belief=np.full(1000, 0.049)))
+
+    monkeypatch.setattr(case.policy, "decide", pinned)
     learner = live(case.policy, TYPES[2:3], range(1000), 200)
     for name in ("income", "assets", "consumption", "work", "state"):
         assert np.array_equal(getattr(learner, name), getattr(case.lives, name)[:, :1])

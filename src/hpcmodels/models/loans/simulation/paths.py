@@ -198,7 +198,7 @@ class _Block:
 
 
 def population(economy: Economy, policies: Arrays, *, in_batches: bool = True) -> Population:
-    """Non-borrowers' blocks come first, and then as many of borrowers."""
+    """Half of the paths are borrowers'. Theirs are the slowest blocks, so they are begun first."""
     people = economy.settings.simulation.people
     wanted = max(people / PEOPLE_PER_PATH, min(people, _LEAST_PATHS)) / 2
     blocks = max(round(wanted / _BLOCK), _LEAST_BATCHES)
@@ -207,7 +207,9 @@ def population(economy: Economy, policies: Arrays, *, in_batches: bool = True) -
     block = _TURNS * max(round(wanted / blocks / _TURNS), 1)
     kinds = [_Kind(economy, borrower, blocks * block, block) for borrower in (False, True)]
 
-    def simulate(paths: range, panel: Mapping[str, Array]) -> dict[str, Array]:
+    def simulate(numbers: range, panel: Mapping[str, Array]) -> dict[str, Array]:
+        first = (numbers.start + blocks * block) % (2 * blocks * block)
+        paths = range(first, first + block)
         kind = kinds[paths.start >= blocks * block]
         statistics = {name: array.copy() for name, array in kind.start.items()}
         tally, lives = tally_of(statistics), _Block(economy, policies, kind, paths)

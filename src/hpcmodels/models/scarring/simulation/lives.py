@@ -9,12 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcmodels.compiled.arrays import Array
+from hpcmodels.compiled.jit import inline, kernel
 from hpcmodels.models.scarring import calibration as fixed
-from hpcmodels.models.scarring.beliefs import Beliefs, Experience
+from hpcmodels.models.scarring.beliefs import Beliefs, Experience, experienced_rate, remember
 from hpcmodels.models.scarring.economy import Economy
-from hpcmodels.models.scarring.solver.policies import People, Policy
-from hpcmodels.models.scarring.transitions import Luck, after_layoff, next_job
-from hpcmodels.simulate.draws import draw, person_keys
+from hpcmodels.models.scarring.solver.policies import Decisions, People, Policy
+from hpcmodels.models.scarring.transitions import Luck, Market, after_layoff, next_job
+from hpcmodels.simulate.draws import Key, draw, person_keys, uniform
+from hpcmodels.solve.grids import count_below
 
 _SHOCK_ARRIVES, _SHOCK, _JOB, _MATCH, _AWARD = range(5)  # the streams of draws
 
@@ -32,61 +34,106 @@ class Lives(NamedTuple):
     match: Array
 
 
-def _outcome(cumulative: Array, uniforms: Array) -> Array:
-    """The position at which cumulative chances pass each person's draw."""
-    return np.asarray(np.count_nonzero(uniforms[:, None] >= cumulative[..., :-1], axis=-1))
+class _Chances(NamedTuple):
+    """The outcomes of offers and of shocks have cumulative chances, without the last."""
+
+    market: Market
+    offers: Array
+    shocks: Array  # by the node before
+    award: float
+    nodes_lost: int
 
 
-def _offer(economy: Economy, period: int, keys: Array) -> Array:
-    return _outcome(economy.offers.cumsum(), draw(keys, period, _MATCH))
+class _Minds(NamedTuple):
+    """By belief type."""
+
+    learns: Array
+    weights: Array  # of this quarter
 
 
+@inline
 def _move(
-    economy: Economy, period: int, keys: Array, people: People, acts: Array
-) -> tuple[Array, Array, Array]:
-    """Next quarter's state, productivity and match."""
-    award = draw(keys, period, _AWARD) < economy.common.disability_award
-    luck = Luck(draw(keys, period, _JOB), _offer(economy, period, keys), award)
-    state, match = next_job(people.state, people.match, acts, luck, economy.group)
-    scars = period < fixed.FIRST_LATE or economy.settings.simulation.scar_after_50
-    lost = scars * economy.nodes_lost * (state == fixed.LAID_OFF)
-    productivity = after_layoff(people.productivity, lost)
+    i: int, period: int, key: Key, luck: Luck, acts: bool, odds: _Chances, who: People
+) -> None:
+    """Next quarter's state, match and productivity."""
+    state, who.match[i] = next_job(who.state[i], who.match[i], acts, luck, odds.market)
+    node = after_layoff(who.productivity[i], odds.nodes_lost * (state == fixed.LAID_OFF))
+    if state != fixed.PENSIONED and uniform(key, period, _SHOCK_ARRIVES) < fixed.SHOCK_CHANCE:
+        node = count_below(odds.shocks[node], uniform(key, period, _SHOCK))
+    who.state[i], who.productivity[i] = state, node
 
-    shocked = np.flatnonzero(draw(keys, period, _SHOCK_ARRIVES) < fixed.SHOCK_CHANCE)
-    before = productivity[:, shocked]
-    after = _outcome(economy.shocks.cumsum(axis=1)[before], draw(keys[shocked], period, _SHOCK))
-    productivity[:, shocked] = np.where(state[:, shocked] == fixed.PENSIONED, before, after)
-    return state, productivity, match
+
+@kernel
+def _live_quarter(
+    start: int,
+    stop: int,
+    period: int,
+    keys: Array,
+    odds: _Chances,
+    minds: _Minds,
+    decisions: Decisions,
+    who: People,
+    past: Experience,
+    lives: Lives,
+) -> None:
+    """Record a range of lives, which run over people and then belief types, and move them on."""
+    kinds, true_rate, t = len(minds.learns), odds.market.layoff, period - 1
+    for person in range(-(-start // kinds), -(-stop // kinds)):
+        key = keys[person]
+        offer = count_below(odds.offers, uniform(key, period, _MATCH))
+        luck = Luck(uniform(key, period, _JOB), offer, uniform(key, period, _AWARD) < odds.award)
+        for kind in range(kinds):
+            i, cell = person * kinds + kind, (t, kind, person)
+            acts = decisions.acts[i]
+            works = acts and who.state[i] <= fixed.BARRED_OFFER
+            lives.state[cell], lives.match[cell] = who.state[i], who.match[i]
+            lives.income[cell], lives.assets[cell] = decisions.income[i], who.cash[i]
+            lives.consumption[cell], lives.work[cell] = decisions.consumption[i], works
+            lives.experience[cell] = experienced_rate(i, past, true_rate)
+            if period < fixed.LAST_WORKING:
+                _move(i, period, key, luck, acts, odds, who)
+            else:
+                who.state[i] = fixed.PENSIONED
+            lives.laid_off[cell] = laid_off = who.state[i] == fixed.LAID_OFF
+            remember(i, minds.weights[kind], works, laid_off, past)
+            who.cash[i] = decisions.next_cash[i]
+            if minds.learns[kind]:
+                who.belief[i] = experienced_rate(i, past, true_rate)
+
+
+def _chances(economy: Economy) -> _Chances:
+    group = economy.group
+    return _Chances(
+        Market(group.job_destruction, group.offer_working, group.offer_unemployed),
+        economy.offers.cumsum()[:-1],
+        economy.shocks.cumsum(axis=1)[:, :-1].copy(),
+        economy.common.disability_award,
+        economy.nodes_lost,
+    )
 
 
 def live(
     policy: Policy, types: Sequence[Beliefs], numbers: range, periods: int = fixed.LAST_WORKING
 ) -> Lives:
     """The first `periods` quarters of the people with these numbers, under each belief type."""
-    economy, shape = policy.economy, (len(types), len(numbers))
-    true_rate = economy.group.job_destruction
+    economy, count, odds = policy.economy, len(types) * len(numbers), _chances(policy.economy)
     keys = person_keys(economy.settings.simulation.seed, np.array(numbers, int))
-    experience = Experience(np.array([t.recency for t in types]), len(numbers), true_rate)
-    learns = np.array([[t.kind == "learning"] for t in types])
+    learns = np.array([t.kind == "learning" for t in types])
+    recency, past = np.array([t.recency for t in types]), Experience(*np.zeros((4, count)))
     dtypes = [float] * 4 + [bool] * 2 + [np.int8] * 2
-    lives = Lives(*(np.empty((periods, *shape), dtype) for dtype in dtypes))
-
-    state = np.full(shape, fixed.OFFER)
-    productivity = np.full(shape, len(economy.productivity) // 2)
-    match = np.broadcast_to(_offer(economy, 0, keys), shape)
-    cash = np.full(shape, economy.first_cash)
+    lives = Lives(*(np.empty((periods, len(types), len(numbers)), dtype) for dtype in dtypes))
+    who = People(
+        state=np.full(count, fixed.OFFER),
+        productivity=np.full(count, len(economy.productivity) // 2),
+        match=odds.offers.searchsorted(draw(keys, 0, _MATCH)).repeat(len(types)),
+        cash=np.full(count, economy.first_cash),
+        belief=np.full(count, odds.market.layoff),
+    )
     for period in range(1, periods + 1):
-        rate = experience.rate()
-        people = People(state, productivity, match, cash, np.where(learns, rate, true_rate))
-        decisions = policy.decide(period, People(*(column.ravel() for column in people)))
-        acts, income, consumption, cash = (column.reshape(shape) for column in decisions)
-        if period < fixed.LAST_WORKING:
-            state, productivity, match = _move(economy, period, keys, people, acts)
-        else:
-            state = np.full(shape, fixed.PENSIONED)
-        works, laid_off = acts & (people.state <= fixed.BARRED_OFFER), state == fixed.LAID_OFF
-        experience.live(period, works, laid_off)
-        row = (income, people.cash, consumption, rate, works, laid_off, people.state, people.match)
-        for record, values in zip(lives, row, strict=True):
-            record[period - 1] = values
+        if period == fixed.FIRST_LATE and not economy.settings.simulation.scar_after_50:
+            odds = odds._replace(nodes_lost=0)
+        minds, decisions = _Minds(learns, float(period) ** recency), policy.decide(period, who)
+        policy.team.split(
+            _live_quarter, count, period, keys, odds, minds, decisions, who, past, lives
+        )
     return lives

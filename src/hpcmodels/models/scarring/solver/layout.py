@@ -25,6 +25,7 @@ class Shelf:
 
     def __init__(self, economy: Economy) -> None:
         self.method = METHODS[economy.method]
+        self.dtype = self.method.DTYPE
         self.name = f"{economy.variant}_{self.method.PREFIX}"
         self.education = economy.settings.study.educations.index(economy.education)
         self.rows = row_names(self.method.ROWS, len(economy.match))
@@ -73,6 +74,7 @@ def _variables(economy: Economy) -> dict[str, Variable]:
             f"{whose}: {shelf.method.DESCRIPTION}",
             chunks,
             compressed_share=shelf.method.COMPRESSED_SHARE,
+            reread=False,
         )
 
     block = (1, 1, shelf.length)

@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 
 from hpcmodels.io.stores.layout import Arrays
+from hpcmodels.models.scarring.beliefs import belief_types
 from hpcmodels.models.scarring.calibration import EGM_DELTAS, FEWER_DELTAS
 from hpcmodels.models.scarring.economy import economies
 from hpcmodels.models.scarring.moments import tables
 from hpcmodels.models.scarring.moments.definitions import group_sums, measured
 from hpcmodels.models.scarring.settings import Settings
 from hpcmodels.models.scarring.simulation.cases import case_pieces, case_sums, simulate_cases
+from hpcmodels.models.scarring.simulation.lives import live
 from hpcmodels.models.scarring.simulation.panels import panel_files
 from hpcmodels.models.scarring.solver import backward
 from hpcmodels.models.scarring.solver.policies import open_policy
@@ -21,7 +23,6 @@ from hpcmodels.parallel.team import Team
 from hpcmodels.protocol.engine import Engine, Pieces
 from hpcmodels.protocol.model import Findings
 from hpcmodels.protocol.settings import with_overrides
-from hpcmodels.simulate.draws import draw, person_keys
 from hpcmodels.smm.stages.evaluation import fit_table
 
 # The loss that fails a check, in percent of value. The grid method may lose only by rounding.
@@ -118,5 +119,5 @@ def warm_up() -> None:
     for method in ("grid", "egm"):
         study = {"educations": ["low"], "variants": ["baseline"]}
         settings = Settings.model_validate({"grid": tiny | {"method": method}, "study": study})
-        Engine(Team()).solve(backward.problem(settings))
-    draw(person_keys(1, np.arange(1)), 0, 0)
+        (economy,), policies = economies(settings), Engine().solve(backward.problem(settings))
+        live(open_policy(economy, policies, Team()), belief_types([1.0]), range(1), 1)
