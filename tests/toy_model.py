@@ -76,7 +76,7 @@ def chained(settings):
     """The same arrays, each found from the next."""
     nodes = settings.grid.nodes
 
-    def step(node, row, following, out):
+    def step(node, row, following, out, group):
         out["policy"][:] = following["policy"][0] - _multiples(settings, 0)[0]
 
     return BackwardInduction(

@@ -74,6 +74,18 @@ class Team:
         """This rank's consecutive part of `count` items."""
         return range(count * self.rank // self.size, count * (self.rank + 1) // self.size)
 
+    def sharing(self, count: int) -> tuple["Team", range]:
+        """Like `share`, but with more ranks than items, each joins a group that has one item.
+
+        A group ends with the rank whose `share` the item is. Otherwise a rank's group is itself.
+        """
+        if self.size <= count:
+            return Team(), self.share(count)
+        item = self.share(count).start
+        return self._group(f"{count} items", lambda c: c.Split(item, self.rank)), range(
+            item, item + 1
+        )
+
     def map(self, work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
         """Do the items on this rank's threads. They run side by side while inside a kernel."""
         if self.threads == 1:
@@ -88,9 +100,10 @@ class Team:
 
     def largest(self, number: int) -> int:
         """The largest of the ranks' numbers. No rank returns before all have called."""
+        if self.size == 1:
+            return int(number)
         mine, result = np.array([number], np.int64), np.array([number], np.int64)
-        if self.size > 1:
-            mpi.wait(self._communicator.Iallreduce(mine, result, mpi.load().MAX).Test)
+        mpi.wait(self._communicator.Iallreduce(mine, result, mpi.load().MAX).Test)
         return int(result[0])
 
     def any(self, flag: bool) -> bool:

@@ -7,7 +7,7 @@ import pytest
 
 from hpcmodels.models.loans.budget import holdings_of, margin_at, settle
 from hpcmodels.models.loans.contracts import Contract, built_in_contracts
-from hpcmodels.models.loans.schedules import make_budget, retiree_cash
+from hpcmodels.models.loans.schedules import make_budget, retiree_cash, terms_of
 from hpcmodels.models.loans.settings import Parameters, Policy
 
 UNIT, P, R = 40_000, 48571 / 50929, 1.0184
@@ -66,7 +66,8 @@ def payment(name, y, debt, t, cash):
 
 def budget_of(contract, fiscal="statutory", regime=1, year=1, **policy):
     contract = built_in_contracts()[contract] if isinstance(contract, str) else contract
-    return make_budget(Policy(fiscal=fiscal, **policy), Parameters(), regime, contract, year)
+    terms = terms_of(contract, Parameters(), year)
+    return make_budget(Policy(fiscal=fiscal, **policy), Parameters(), regime, contract, terms)
 
 
 def settled(budget, earnings, wealth=0.0, debt=50_000.0):

@@ -20,7 +20,13 @@ from hpcmodels.models.loans.preferences import (
     disutility_at_slope,
     marginal_disutility,
 )
-from hpcmodels.models.loans.schedules import debt_interest, lowest_debt, make_budget
+from hpcmodels.models.loans.schedules import (
+    Terms,
+    debt_interest,
+    lowest_debt,
+    make_budget,
+    terms_of,
+)
 from hpcmodels.models.loans.settings import Settings
 from hpcmodels.models.loans.transitions import mean_log_wage, next_wealth, return_on, returns_of
 from hpcmodels.solve.cubics import stencils
@@ -30,6 +36,7 @@ REGIMES = (2004, 2005)  # the rules before and after the reform
 TYPES = {"nonborrower": False, "borrower": True}
 MOST_WEALTH = 100.0
 PROHIBITIVE = 1e12  # a cost that nobody can pay, and yet a number to compute with
+_NO_LOAN = Contract()
 
 
 class Year(NamedTuple):
@@ -80,6 +87,7 @@ class Economy:
         )
 
         self.year = functools.cache(self._year)
+        self._budget = functools.cache(self._make_budget)
         self._resource_axis = functools.cache(lambda age: make_axis(self.resources(age)))
         self._debt_axis = functools.cache(lambda *nodes: make_axis(np.array(nodes)))
 
@@ -123,9 +131,16 @@ class Economy:
         knots = np.union1d([limit, 0.0], saving[(saving > limit + 1e-13) & (abs(saving) > 1e-13)])
         return knots, next_wealth(knots, self.returns)
 
+    def _contract(self, regime: int, borrower: bool) -> Contract:
+        return self.contracts[regime] if borrower else _NO_LOAN
+
+    def _make_budget(self, regime: int, borrower: bool, terms: Terms) -> Budget:
+        contract = self._contract(regime, borrower)
+        return make_budget(self.settings.policy, self.parameters, regime, contract, terms)
+
     def _year(self, age: int, regime: int, borrower: bool) -> Year:
         p, household = self.parameters, self.household[age]
-        contract = self.contracts[regime] if borrower else Contract()
+        terms = terms_of(self._contract(regime, borrower), p, age - WORKING_AGES[0] + 1)
         stops = np.append(self.hours.nodes, given.MOST_HOURS)
         distaste = distaste_of(p, household)
         with np.errstate(over="ignore"):
@@ -133,9 +148,7 @@ class Economy:
             effort = np.minimum(disutility_at_slope(stops, marginal_effort, distaste), 1e201)
         friction = 0.0 if age == WORKING_AGES[0] else household
         return Year(
-            budget=make_budget(
-                self.settings.policy, p, regime, contract, age - WORKING_AGES[0] + 1
-            ),
+            budget=self._budget(regime, borrower, terms),
             debt=self._debt_axis(*self.debt(age + 1, regime, borrower)),
             resources=self._resource_axis(age),
             hours=self.hours,

@@ -81,10 +81,34 @@ def lowest_debt(contract: Contract) -> float:
     return (contract.stop_at_balance or 0.0) / UNIT
 
 
+class Terms(NamedTuple):
+    """All of a contract that changes over its years."""
+
+    owing: bool
+    amount: float  # in dollars
+    share: float  # of the balance
+    cap_share: float
+
+
+def terms_of(contract: Contract, parameters: Parameters, year: int) -> Terms:
+    """In a year of the contract, counted from 1 at age 22."""
+    interest, formula = debt_interest(contract, parameters), contract.formula
+    share = annuity_share(contract.annuity_until, year, interest) if contract.annuity_until else 0
+    cap_share = interest if contract.cap_at_balance else math.inf
+    if contract.cap_at_annuity_until:
+        cap_share = min(cap_share, annuity_share(contract.cap_at_annuity_until, year, interest))
+    return Terms(
+        contract.first_year <= year <= contract.last_year,
+        contract.amount + formula.constant + formula.year * year,
+        share + formula.balance,
+        cap_share,
+    )
+
+
 def make_budget(
-    policy: Policy, parameters: Parameters, regime: int, contract: Contract, year: int
+    policy: Policy, parameters: Parameters, regime: int, contract: Contract, terms: Terms
 ) -> Budget:
-    """A worker's budget in a year of the contract, counted from 1 at age 22."""
+    """A worker's budget in a year that has these terms."""
     after_tax, benefit, due = (
         _after_tax(policy, regime),
         _benefit(policy),
@@ -97,7 +121,7 @@ def make_budget(
     starts = np.union1d(fiscal_starts, np.append(due.starts, forbearance))
     tops = np.append(starts[1:], np.inf)
     # A segment includes its top, so each rule is read there.
-    owing = (tops > forbearance) * (contract.first_year <= year <= contract.last_year)
+    owing = (tops > forbearance) * terms.owing
 
     table = np.zeros(len(starts), SEGMENT)
     table["top"] = tops
@@ -105,22 +129,16 @@ def make_budget(
     table["net_level"], table["net_slope"] = after_tax.at(tops)
     table["benefit_level"], table["benefit_slope"] = benefit.at(tops)
     (level, slope), formula = due.at(tops), contract.formula
-    share = annuity_share(contract.annuity_until, year, interest) if contract.annuity_until else 0
-    table["due_level"] = owing * (
-        level + (contract.amount + formula.constant + formula.year * year) / UNIT
-    )
+    table["due_level"] = owing * (level + terms.amount / UNIT)
     table["due_slope"] = owing * (slope + formula.income)
     table["due_curve"] = owing * formula.income_squared * UNIT
-    table["due_share"] = owing * (share + formula.balance)
+    table["due_share"] = owing * terms.share
     jump = np.diff(table["due_level"]) + np.diff(table["due_slope"]) * tops[:-1]
     jump += np.diff(table["due_curve"]) * tops[:-1] ** 2
     table["notch"][:-1] = np.sign(np.round(jump + np.diff(table["due_share"]), 12))
     _add_upper_bounds(table, benefit.starts[-1], parameters)
 
     statutory = policy.fiscal == "statutory"
-    cap_share = interest if contract.cap_at_balance else math.inf
-    if contract.cap_at_annuity_until:
-        cap_share = min(cap_share, annuity_share(contract.cap_at_annuity_until, year, interest))
     return Budget(
         incomes=make_axis(np.append(starts, 2 * starts[-1])),
         segments=table,
@@ -132,7 +150,7 @@ def make_budget(
         interest=interest,
         lowest_debt=lowest_debt(contract),
         endless=not contract.cap_at_balance and contract.stop_at_balance is None,
-        cap_share=cap_share,
+        cap_share=terms.cap_share,
         cap_at_cash=contract.cap_at_cash,
     )
 

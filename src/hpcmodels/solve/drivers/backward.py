@@ -1,8 +1,9 @@
 """Backward induction over ranks and threads.
 
 A model cuts each period's state grid into rows that can be solved independently, given the next
-period. Ranks take consecutive rows and threads take rows as they come free. After each period the
-ranks exchange only the arrays that the period before needs; the rest go to the rank that writes.
+period. Ranks take consecutive rows and threads take rows as they come free. With more ranks than
+rows, a group shares each row. After each period the ranks exchange only the arrays that the period
+before needs; the rest go to the rank that writes.
 """
 
 import itertools
@@ -26,14 +27,15 @@ class BackwardInduction:
 
     Attributes:
         terminal: Gives the whole chunks of the first unit.
-        step: `step(period, row, following, out)` fills one row of each array in `out`. `period` is
-            the chunks' position, and `following` holds the next period's `carried` arrays.
+        step: `step(period, row, following, out, group)` fills one row of each array in `out`.
+            `period` is the chunks' position, and `following` holds the next period's `carried`
+            arrays. Every rank of the group calls it, and must end with the same row or error.
         rows: The sizes of the dimensions after the period's, over which the work is split.
     """
 
     layout: Layout
     terminal: Callable[[], Named]
-    step: Callable[[int, tuple[int, ...], Named, Named], None]
+    step: Callable[[int, tuple[int, ...], Named, Named, Team], None]
     rows: tuple[int, ...]
     carried: frozenset[str]
 
@@ -74,12 +76,15 @@ class BackwardInduction:
         _, period, *_ = next(iter(chunks))
         arrays = {key[0]: chunk[0] for key, chunk in chunks.items()}
 
-        def fill(row: tuple[int, ...]) -> None:
-            self.step(period, row, following, {name: array[row] for name, array in arrays.items()})
-
         rows = list(np.ndindex(self.rows))
+        group, mine = team.sharing(len(rows))
+
+        def fill(number: int) -> None:
+            out = {name: array[rows[number]] for name, array in arrays.items()}
+            self.step(period, rows[number], following, out, group)
+
         with team.together():
-            team.map(fill, [rows[number] for number in team.share(len(rows))])
+            team.map(fill, mine)
         for (name, *_), chunk in chunks.items():
             team.gather_rows(chunk.reshape(len(rows), -1), None if name in self.carried else writer)
         return chunks

@@ -15,7 +15,7 @@ from hpcmodels.models.loans.contracts import Contract
 from hpcmodels.models.loans.families import FAMILIES
 from hpcmodels.models.loans.figures import article
 from hpcmodels.models.loans.figures.contract_tables import table_iv, table_v
-from hpcmodels.models.loans.schedules import make_budget
+from hpcmodels.models.loans.schedules import make_budget, terms_of
 from hpcmodels.models.loans.settings import Policy, Settings
 from hpcmodels.models.loans.studies.balance import EQUALLY_GOOD_PCT
 from hpcmodels.protocol.engine import Tables
@@ -46,7 +46,8 @@ def _payments(
     settings: Settings, contract: Contract, year: int, debt: float, incomes: Array
 ) -> Array:
     """In thousands of dollars, for someone with no wealth."""
-    budget = make_budget(Policy(fiscal="smooth"), settings.parameters, 0, contract, year)
+    terms = terms_of(contract, settings.parameters, year)
+    budget = make_budget(Policy(fiscal="smooth"), settings.parameters, 0, contract, terms)
     means = holdings_of(0.0, debt / UNIT, budget)
     return np.array([settle(y / UNIT, means, budget).payment * UNIT / 1000 for y in incomes])
 

@@ -1,6 +1,7 @@
 """The two-step solver: at each age, first the saving step F, then hours and the value V.
 
-A row of the work is one regime and one node of productivity, for both types of people.
+A row of the work is one regime and one node of productivity, for both types of people. Ranks that
+share a row divide its debts.
 """
 
 import functools
@@ -32,6 +33,7 @@ from hpcmodels.models.loans.solver.lookup import Plans, level, make_plans, squar
 from hpcmodels.models.loans.solver.policies import layout
 from hpcmodels.models.loans.solver.retirement import save_for_retirement, solve_retirement
 from hpcmodels.models.loans.transitions import next_productivity
+from hpcmodels.parallel.team import Team
 from hpcmodels.solve.cubics import arc_in, height, inner_arc, summit
 from hpcmodels.solve.drivers.backward import BackwardInduction, Named
 from hpcmodels.solve.grids import blend, brackets, cell_of
@@ -106,6 +108,7 @@ def _between_productivities(
 @kernel
 def _saving_step(
     following: Array,
+    first_debt: int,
     outlook: Outlook,
     resources: Array,
     tastes: Aggregator,
@@ -113,13 +116,21 @@ def _saving_step(
     value: Array,
     saving: Array,
 ) -> None:
-    """Fill F and its saving rule by (debt, resources, hours), from next year's V."""
+    """Fill F and its saving rule by (debt, resources, hours), from next year's V.
+
+    They may be only a part, which begins at `first_debt`.
+    """
     debts, _, width = value.shape
     for debt in range(debts):
         for shock in range(len(outlook.chances)):
             cell, weight = outlook.productivity_cells[shock], outlook.productivity_weights[shock]
             _between_productivities(
-                following, debt, cell, weight, outlook.productivity_cubic, scratch.outcomes[shock]
+                following,
+                first_debt + debt,
+                cell,
+                weight,
+                outlook.productivity_cubic,
+                scratch.outcomes[shock],
             )
         certainty_equivalent(
             scratch.outcomes, outlook.chances, outlook.risk_aversion, scratch.expected
@@ -315,9 +326,15 @@ class Solver:
         return self._room(threading.get_ident(), len(self._knots(age)[0]), most_maxima(year))
 
     def save(
-        self, age: int, node: int, following: Array, year: Year, value: Array, saving: Array
+        self,
+        age: int,
+        node: int,
+        following: Array,
+        year: Year,
+        out: tuple[Array, Array],
+        first_debt: int = 0,
     ) -> None:
-        """The saving step at one node of productivity, before the last working age."""
+        """F and its saving rule at one node of productivity, before the last working age."""
         economy, (cells, weights) = self.economy, self._ahead
         outlook = Outlook(
             cells[node],
@@ -327,35 +344,38 @@ class Solver:
             economy.parameters.risk_aversion,
             *self._knots(age),
         )
-        following, scratch = (
-            following.reshape(len(following), len(value), -1),
-            self._scratch(age, year),
-        )
-        resources = year.resources.nodes
-        _saving_step(following, outlook, resources, self._tastes(age), scratch, value, saving)
+        following = following.reshape(len(following), -1, economy.grid.wealth * self._width)
+        resources, scratch = year.resources.nodes, self._scratch(age, year)
+        _saving_step(following, first_debt, outlook, resources, self._tastes(age), scratch, *out)
 
-    def step(self, period: int, row: tuple[int, ...], following: Named, out: Named) -> None:
+    def step(
+        self, period: int, row: tuple[int, ...], following: Named, out: Named, group: Team
+    ) -> None:
         economy, age, (regime, node) = self.economy, WORKING_AGES[period], row
         for name, borrower in economy.types.items():
             year, debts = economy.year(age, regime, borrower), self._debts(age, regime, borrower)
-            shape = (1, len(debts), economy.grid.resources)
+            shape, share = (len(debts), economy.grid.resources), group.share(len(debts))
             best = out[f"{name}_stage_value"].reshape(*shape, -1)
             saving = out[f"{name}_saving"].reshape(best.shape)
-            ceiling = out[f"{name}_ceiling"].reshape(shape)
+            ceiling, mine = out[f"{name}_ceiling"].reshape(shape), slice(share.start, share.stop)
             if age + 1 == RETIRED_AGES[0]:
                 last = save_for_retirement(
                     economy, age, following["retired_value"][0], year.resources.nodes
                 )
                 saving[:], best[:] = (array[:, None] for array in last)
             else:
-                self.save(
-                    age, node, following[f"{name}_value"][0, regime], year, best[0], saving[0]
-                )
-            _fill_ceiling(best[0], year.hours.nodes, year.cubic, ceiling[0])
+                ahead = following[f"{name}_value"][0, regime]
+                self.save(age, node, ahead, year, (best[mine], saving[mine]), mine.start)
+            _fill_ceiling(best[mine], year.hours.nodes, year.cubic, ceiling[mine])
+            for array in (best, saving, ceiling):
+                group.gather_rows(array)
 
-            plans, shocks = make_plans(best, saving, ceiling), self._shocks(age, borrower)[node]
+            plans = make_plans(best[None], saving[None], ceiling[None])
             value, scratch = out[f"{name}_value"].reshape(len(debts), -1), self._scratch(age, year)
-            if not _hours_step(self._wealth(age), debts, shocks, year, plans, scratch, value):
+            wealth, shocks = self._wealth(age), self._shocks(age, borrower)[node]
+            finite = _hours_step(wealth, debts[mine], shocks, year, plans, scratch, value[mine])
+            group.gather_rows(value)
+            if group.any(not finite):
                 raise InputError(
                     f"the value at age {age} is not finite: at these parameters, wages or "
                     "preferences are outside the range that can be computed."

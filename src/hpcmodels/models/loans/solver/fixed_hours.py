@@ -45,9 +45,8 @@ class FixedHours:
         for age in reversed(WORKING_AGES[:-1]):
             following = read_only(self._grid_values(age + 1))
             for node in range(grid.productivity):
-                solver.save(
-                    age, node, following, economy.year(age, 0, True), plans[node], saving[node]
-                )
+                year = economy.year(age, 0, True)
+                solver.save(age, node, following, year, (plans[node], saving[node]))
 
     def _grid_values(self, age: int) -> Array:
         economy = self._economy
