@@ -139,7 +139,7 @@ def whole_run(second: float) -> None:
 
 def scaling(second: float) -> None:
     command = ("simulate", "fund", "--set", "study.economies=[fund]")
-    team_gains("Solving and simulating the market and the Fund", costs(*command), *command)
+    team_gains("Solving and simulating the market and the Fund", *command)
 
 
 def first_run(second: float) -> None:

@@ -18,7 +18,6 @@ from measure import (
     run_parts,
     team_gains,
     total,
-    two_at_once,
 )
 
 from hpcmodels.models.loans import plain
@@ -103,8 +102,7 @@ def scaling(second: float) -> None:
     alone = costs(*command)
     seconds = total(alone, "cpu_seconds") / second
     row("One evaluation through the store on disk", f"{seconds:.1f} s, {peak(alone)}", "1.5 GB")
-    team_gains("That", alone, *command)
-    two_at_once(alone, *command)
+    team_gains("That", *command)
     more = costs(*command, "--set", "simulation.people=16000000")
     ratio = more["simulate"]["cpu_seconds"] / alone["simulate"]["cpu_seconds"]
     row("10 times the people", f"{ratio:.1f} times the simulation's CPU, {peak(more)}", "10 times")

@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 CORES, LATENCY, BANDWIDTH = 1000, 5e-6, 10e9  # of projections
+ROUNDS = int(os.environ.get("ROUNDS", "5"))  # of each gain from a second core
 
 
 def parser(description: str | None) -> argparse.ArgumentParser:
@@ -119,12 +120,35 @@ def peak(stages: dict[str, dict]) -> str:
     return f"{max(cost['peak_bytes'] for cost in stages.values()) / 1e6:,.0f} MB"
 
 
-def team_gains(label: str, alone: dict[str, dict], *arguments: str) -> None:
-    """The gain on the clock over `alone`, which is the `costs` of the same command on one core."""
-    for name, shape in (("2 threads", {"threads": 2}), ("2 ranks", {"ranks": 2})):
-        team = costs(*arguments, **shape)
-        gain = total(alone, "seconds") / total(team, "seconds")
-        row(f"{label} on {name}", f"{gain:.2f} times as fast, {peak(team)} for each rank", "1.75")
+def team_gains(label: str, *arguments: str) -> None:
+    """The gain on the clock over one core: the median of some rounds, with their range.
+
+    Two separate runs at once, which share nothing, show what a second core can give here.
+    """
+
+    def separately() -> list[dict[str, dict]]:
+        with ThreadPoolExecutor(2) as pool:
+            return list(pool.map(lambda core: costs(*arguments, first_core=core), range(2)))
+
+    shapes = {
+        "2 threads": lambda: [costs(*arguments, threads=2)],
+        "2 ranks": lambda: [costs(*arguments, ranks=2)],
+        "2 cores, as two separate runs": separately,
+    }
+    gains, peaks = {name: [] for name in shapes}, {}
+    before = total(costs(*arguments), "seconds")
+    for _ in range(ROUNDS):
+        runs = {name: run() for name, run in shapes.items()}
+        after = total(costs(*arguments), "seconds")
+        for name, found in runs.items():
+            gains[name].append(sum((before + after) / 2 / total(run, "seconds") for run in found))
+            peaks[name] = peak(found[0])
+        before = after
+    for name, found in gains.items():
+        gain = (
+            f"{statistics.median(found):.2f} times as fast ({min(found):.2f} to {max(found):.2f})"
+        )
+        row(f"{label} on {name}", f"{gain}, {peaks[name]} for each rank", "1.75")
 
 
 def compilation(model: str, target: str = "") -> None:
@@ -179,11 +203,3 @@ def run_parts(description: str | None, *parts: Callable[[float], None]) -> None:
     arguments = options.parse_args()
     for name in arguments.only:
         named[name](standard_second(arguments.yardstick))
-
-
-def two_at_once(alone: dict[str, dict], *arguments: str) -> None:
-    """The most that a second core can give on this machine: two runs that share nothing."""
-    with ThreadPoolExecutor(2) as pool:
-        runs = list(pool.map(lambda core: costs(*arguments, first_core=core), range(2)))
-    gain = sum(total(alone, "seconds") / total(run, "seconds") for run in runs)
-    row("For comparison, two separate runs at once", f"{gain:.2f} times the work of one")

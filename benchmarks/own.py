@@ -130,7 +130,9 @@ def many_states(second: float) -> None:
     large, larger = costs(*command), costs("solve", f"{PROBLEMS}:LARGER")
     label, seconds = "A million states a period, stored", total(large, "cpu_seconds")
     row(label, f"{seconds / second:.1f} s, {peak(large)}")
-    team_gains("That", large, *command)
+    many = (f"{PROBLEMS}:LARGE", "--set", "simulation.people=2000000")
+    costs("simulate", *many)
+    team_gains("Solving that, and simulating 2 million people,", "simulate", *many)
     ratio = total(larger, "cpu_seconds") / seconds
     row("Ten million states a period", f"{ratio:.0f} times the CPU, {peak(larger)}", "15 times")
 
@@ -157,7 +159,7 @@ def many_people(second: float) -> None:
         f"{total(many, 'cpu_seconds') / second:.1f} s, {peak(many)}; the simulation takes "
         f"{ratio:.1f} times the CPU of 200,000, which need {peak(few)}",
     )
-    team_gains("That", many, *command, "simulation.people=2000000")
+    team_gains("That", *command, "simulation.people=2000000")
 
 
 if __name__ == "__main__":

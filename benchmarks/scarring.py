@@ -198,7 +198,7 @@ def raw_array(second: float) -> None:
 
 def scaling(second: float) -> None:
     command = ("simulate", "scarring", "--set", "grid.deltas=[0, 0.03, 0.05, 0.1, 0.2, 0.5]")
-    team_gains("Solving and simulating six perceived rates", costs(*command), *command)
+    team_gains("Solving and simulating six perceived rates", *command)
     command = ("simulate", "scarring", *ONE_CASE, "--set", "grid.deltas=[0, 0.05, 0.2]")
     few, many = costs(*command), costs(*command, "--set", "simulation.people=100000")
     ratio = many["simulate"]["cpu_seconds"] / few["simulate"]["cpu_seconds"]

@@ -21,14 +21,12 @@ _item: Any = intrinsic(_item_at)
 
 
 @kernel
-def take_from(
-    start: int, stop: int, addresses: Array, source: Array, places: Array, out: Array
-) -> None:
-    """out[k, i] = tables[source[i]][places[k, i]], for a range of i.
+def take_from(addresses: Array, source: Array, places: Array, out: Array) -> None:
+    """out[k, i] = tables[source[i]][places[k, i]].
 
     The tables are contiguous, have `out`'s type, and start at these addresses. Address 0 gives 0.
     """
     for k in range(len(places)):
-        for i in range(start, stop):
+        for i in range(len(source)):
             address = at(addresses, source[i])
             out[k, i] = _item(address, places[k, i], out) if address else 0

@@ -10,7 +10,8 @@ import numpy as np
 
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.errors import InputError
-from hpcmodels.own.compiling.scope import Scope, Values, as_values
+from hpcmodels.own.compiling import kernels
+from hpcmodels.own.compiling.scope import Scope, Values, as_values, dense
 from hpcmodels.own.declaring.declaration import Continuous, Discrete
 from hpcmodels.own.declaring.graph import INVERSE, SURVIVAL, TASTE, Graph, chain_key
 from hpcmodels.own.declaring.settings import Settings
@@ -128,13 +129,15 @@ class Economy:
 
     def _sort(self, name: str) -> tuple[Array, Array]:
         order = np.argsort(nodes := self.nodes[name])
-        return order, (nodes[order][1:] + nodes[order][:-1]) / 2
+        return order, nodes[order].astype(float)
 
     def nearest(self, name: str, values: Any) -> tuple[Array, Array]:
         """The positions of a state's values, and whether each is truly one of them."""
-        order, middles = self._sorted(name)
-        positions = order[middles.searchsorted(values)]
-        return positions, np.abs(self.nodes[name][positions] - values) < 1e-9
+        (order, rising), shape = self._sorted(name), np.shape(values)
+        positions, among = np.empty(shape, np.int64), np.empty(shape, np.bool_)
+        x = dense(values, shape).reshape(-1)
+        kernels.find_among(rising, order, x, positions.reshape(-1), among.reshape(-1))
+        return positions, among
 
     def next_states(self, scope: Scope, names: Iterable[str] | None = None) -> dict[str, Any]:
         """Where the states, choices and shocks in `scope` lead: all states, or those named."""

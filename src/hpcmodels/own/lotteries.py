@@ -165,16 +165,17 @@ class Lotteries:
         values, chances, _ = self._chain_table(name, scope)
         return Chain(values[:, 0], np.ascontiguousarray(chances[..., 0]))
 
+    def chances_of_move(self, name: str, scope: Scope) -> tuple[Array, Any]:
+        """Columns of chances for a Markov state's next value, and which holds at each point."""
+        _, chances, which = self._chain_table(name, scope)
+        columns = scope[index_of(name)] * chances.shape[-1] + which
+        return chances.swapaxes(0, 1).reshape(len(chances), -1), columns
+
     def move(self, name: str, scope: Scope, dimensions: int) -> Lottery:
         """A Markov state's next value."""
-        _, chances, which = self._chain_table(name, scope)
-        drawn = {
-            f"next_{name}": self._nodes[name],
-            index_of(f"next_{name}"): np.arange(len(chances)),
-        }
-        return Lottery(drawn, chances.swapaxes(0, 1)[:, scope[index_of(name)], which]).along(
-            dimensions
-        )
+        (chances, columns), key = self.chances_of_move(name, scope), f"next_{name}"
+        drawn = {key: self._nodes[name], index_of(key): np.arange(len(chances))}
+        return Lottery(drawn, chances[:, columns]).along(dimensions)
 
     def _shock_table(self, group: tuple[str, ...], scope: Scope) -> _Table:
         return self._table(shock_key(group), scope, functools.partial(as_joint, shocks=len(group)))

@@ -29,7 +29,6 @@ Progress = Callable[[int, int], None]  # called with the work done and the whole
 
 _MOST_MESSAGE_BYTES = 1 << 30  # before version 4, MPI counts in 32 bits
 _MOST_SUMMED_BYTES = 1 << 24  # MPI makes a private copy
-_LEAST_SPLIT = 8000  # rounds of a loop that repay waking a thread
 
 
 def no_progress(done: int, total: int) -> None:
@@ -91,12 +90,6 @@ class Team:
         if self.threads == 1:
             return [work(item) for item in items]
         return self._pool.map(work, list(items), self.threads)
-
-    def split(self, kernel: Callable[..., None], count: int, *arguments: Any) -> None:
-        """`kernel(start, stop, *arguments)`, over a loop that this rank's threads divide."""
-        parts = max(min(self.threads, count // _LEAST_SPLIT), 1)
-        ends = [count * part // parts for part in range(parts + 1)]
-        self.map(lambda part: kernel(ends[part], ends[part + 1], *arguments), range(parts))
 
     def largest(self, number: int) -> int:
         """The largest of the ranks' numbers. No rank returns before all have called."""
@@ -355,6 +348,8 @@ def _bytes_of(array: NDArray[Any]) -> NDArray[np.uint8]:
 @contextlib.contextmanager
 def assemble(threads: int | None = None, ranks_per_task: int = 1) -> Iterator[Team]:
     """The team that the launcher started. An error on one rank ends them all."""
+    # Once glibc has seen this freed, it keeps smaller arrays' memory instead of asking for it anew.
+    np.empty(30_000_000, np.uint8)
     team = Team(mpi.world())
     try:
         neighbours = team.node.collect(launcher.usable_cores())

@@ -30,7 +30,7 @@ _MOST_LOG = 3.0  # beyond a factor of 20, no amount of consumption is taken to b
 def means(plans: Plans, engine: Engine, sums: Callable[[range], Sequence[float]]) -> Array:
     """Per person: a first row for everyone, and then one without each batch."""
     people = plans.economy.settings.simulation.people
-    size = block_of(people, BATCHES)
+    size = block_of(plans.economy, people, BATCHES)
 
     @np.errstate(all="ignore")
     def block(first: int) -> list[float]:

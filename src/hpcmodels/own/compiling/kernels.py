@@ -16,6 +16,7 @@ from hpcmodels.simulate.draws import uniform
 # Below an endogenous grid there is nothing to consume. This margin, in cells, is for rounding.
 BELOW_GRID = -1e-6
 BUCKETS = 1024
+_FEW_OUTCOMES = 12
 
 
 @kernel
@@ -297,17 +298,61 @@ def along_chain(chances: Array, terms: Array, out: Array) -> None:
 
 
 @kernel
-def draw_positions(keys: Array, period: int, stream: int, cumulative: Array, out: Array) -> None:
-    """For each person, a position drawn by their column of `cumulative` chances, or the only
-    one."""
-    own = cumulative.shape[1] > 1
+def draw_positions(
+    keys: Array, period: int, stream: int, cumulative: Array, columns: Array, out: Array
+) -> None:
+    """For each person, a position drawn by their own one of the `columns` of `cumulative` chances.
+
+    With no `columns`, all have the first.
+    """
     for i in range(len(out)):
-        draw, column = uniform(keys[i], period, stream), i * own
-        position, remaining = 0, len(cumulative)
-        while remaining > 1:
-            half = remaining // 2
-            position += half * (
-                draw > cumulative[np.uint64(position + half - 1), np.uint64(column)]
-            )
-            remaining -= half
-        out[i] = position
+        out[i] = 0
+    if not len(columns) and len(cumulative) <= _FEW_OUTCOMES:  # this vectorises
+        for outcome in range(len(cumulative) - 1):
+            reached = cumulative[outcome, 0]
+            for i in range(len(out)):
+                out[i] += uniform(keys[i], period, stream) > reached
+        return
+    remaining = len(cumulative)
+    while remaining > 1:  # side by side, as in `locate`
+        half = remaining // 2
+        for i in range(len(out)):
+            column = columns[i] if len(columns) else 0
+            reached = cumulative[np.uint64(out[i] + half - 1), np.uint64(column)]
+            out[i] += half * (uniform(keys[i], period, stream) > reached)
+        remaining -= half
+
+
+@kernel
+def first_best(values: Array, best: Array, picked: Array) -> None:
+    """The best of the options' values, and the first option that has it."""
+    for i in range(len(best)):
+        best[i], picked[i] = values[0, i], 0
+    for option in range(1, len(values)):
+        value = values[option]
+        for i in range(len(best)):
+            better = not value[i] <= best[i]
+            best[i], picked[i] = value[i] if better else best[i], option if better else picked[i]
+
+
+@kernel
+def take_own(values: Array, picked: Array, out: Array) -> None:
+    for i in range(len(out)):
+        out[i] = values[np.uint64(picked[i]), np.uint64(i)]
+
+
+@kernel
+def find_among(rising: Array, order: Array, x: Array, positions: Array, among: Array) -> None:
+    """The nearest of some values to each x, as its entry in `order`, and whether it is x itself."""
+    for i in range(len(x)):
+        positions[i] = 0
+    remaining = len(rising)
+    while remaining > 1:
+        half = remaining // 2
+        for i in range(len(x)):
+            middle = (at(rising, positions[i] + half) + at(rising, positions[i] + half - 1)) / 2
+            positions[i] += half * (middle < x[i])
+        remaining -= half
+    for i in range(len(x)):
+        nearest = positions[i]
+        positions[i], among[i] = at(order, nearest), abs(at(rising, nearest) - x[i]) < 1e-9

@@ -28,7 +28,10 @@ def warm_up() -> None:
     kernels.soft_max(rows, 0.0, x, rows, x)
     kernels.weighted_sum(rows, rows, x)
     kernels.along_chain(rows, rows[..., None], rows[..., None])
-    kernels.draw_positions(person_keys(0, whole), 0, 0, rows, whole)
+    kernels.draw_positions(person_keys(0, whole), 0, 0, rows, whole, whole)
+    kernels.first_best(rows, x, whole)
+    kernels.take_own(rows, whole, x)
+    kernels.find_among(x, whole, x, whole, flags)
     transpose(rows, 0, rows)
     tally.warm_up()
 

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from hpcmodels.compiled.arrays import Array
-from hpcmodels.compiled.jit import kernel
+from hpcmodels.compiled.jit import inline, kernel
 from hpcmodels.compiled.vector_math import bits_of
 
 _DROPPED_BITS = 46  # leaves a float's exponent and 6 bits
@@ -21,19 +21,30 @@ _ABOVE_ZERO = (np.arange(_FIRST_BIN, _LAST_BIN + 1) << _DROPPED_BITS).view(np.fl
 _EDGES = np.r_[-_ABOVE_ZERO[::-1], _ABOVE_ZERO]
 
 
+@inline
+def _enter(value: float, weight: float, histogram: Array) -> None:
+    bits = bits_of(abs(value))
+    size = min(max((bits >> _DROPPED_BITS) - _FIRST_BIN + 1, 0), _SIDE)
+    cell = _SIDE + (size if value > 0 else -size)
+    histogram[0, cell] += weight
+    if len(histogram) > 1:
+        offset = (bits >> (_DROPPED_BITS - _OFFSET_BITS)) % (1 << _OFFSET_BITS)
+        histogram[1, cell] += weight * offset
+        histogram[2, cell] += weight * offset * offset
+
+
 @kernel
 def count(values: Array, groups: Array, weights: Array, out: Array) -> None:
     """Enter each value in the histogram of its group, unless that is negative."""
     for i in range(len(values)):
         if groups[i] >= 0:
-            bits = bits_of(abs(values[i]))
-            size = min(max((bits >> _DROPPED_BITS) - _FIRST_BIN + 1, 0), _SIDE)
-            cell = _SIDE + (size if values[i] > 0 else -size)
-            out[groups[i], 0, cell] += weights[i]
-            if out.shape[1] > 1:
-                offset = (bits >> (_DROPPED_BITS - _OFFSET_BITS)) % (1 << _OFFSET_BITS)
-                out[groups[i], 1, cell] += weights[i] * offset
-                out[groups[i], 2, cell] += weights[i] * offset * offset
+            _enter(values[i], weights[i], out[groups[i]])
+
+
+@kernel
+def count_all(values: Array, histogram: Array) -> None:
+    for value in values:
+        _enter(value, 1.0, histogram)
 
 
 def quantile(histogram: Array, share: float) -> float:

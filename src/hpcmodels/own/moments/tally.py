@@ -54,6 +54,7 @@ def warm_up() -> None:
     _sums(x)
     _add_products(np.empty((0, 0)), whole, x, np.empty((0, 0, 0)))
     histograms.count(x, whole, x, np.empty((0, 0, 0)))
+    histograms.count_all(x, np.empty((0, 0)))
 
 
 class Observations(NamedTuple):
@@ -170,11 +171,14 @@ class Tally:
                     sample.quantities[0],
                     history.people if present is None else len(present),
                 )
-                total, squares = _sums(dense(scope[key], (count,)))
+                total, squares = _sums(values := dense(scope[key], (count,)))
                 if not math.isfinite(total):
                     scope.finite(key)
-                if weights is None and not sample.ranked:
-                    sums[sample][period] = (count, 0), (total, squares)
+                if weights is None:
+                    if sample.ranked:
+                        histograms.count_all(values, sums[sample][period])
+                    else:
+                        sums[sample][period] = (count, 0), (total, squares)
                     continue
             each = np.ones(history.people) if weights is None else weights
             self.enter(sample, self.observe(sample, history, period), each, sums[sample])

@@ -7,6 +7,7 @@ import numpy as np
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.compiled.jit import kernel
 from hpcmodels.own.declaring.settings import EndlessSimulation
+from hpcmodels.own.economy import Economy
 from hpcmodels.own.moments.history import Frame, History, frame_of
 from hpcmodels.own.moments.tally import Tally
 from hpcmodels.own.simulating.plans import Plans
@@ -14,7 +15,9 @@ from hpcmodels.own.simulating.simulation import Cohort, periods_of
 from hpcmodels.own.solving.solver import Solution
 from hpcmodels.simulate.driver import Population
 
-BLOCK = 16_384
+# A large population takes larger blocks, so that threads spend less of their time in Python.
+_SMALL_BLOCK, _LARGE_BLOCK, _ENOUGH_BLOCKS = 16_384, 65_536, 40
+_MOST_CELLS = 2_000_000  # of a large block: people times periods or options
 BATCHES = 20  # whose differences measure the simulation noise
 OUTSIDE = "off the grids"  # counts person-periods: all of them, and then those off each grid
 _LINE = 16  # periods that go into the panel at once, so that each person's write fills cache lines
@@ -29,8 +32,11 @@ def transpose(columns: Array, first: int, out: Array) -> None:
             row[k] = columns[k, i]
 
 
-def block_of(people: int, batches: int) -> int:
-    return min(BLOCK, -(-people // batches))
+def block_of(economy: Economy, people: int, batches: int) -> int:
+    """Each batch gets the same number of blocks."""
+    fitting = _MOST_CELLS // max(periods_of(economy), economy.options)
+    most = max(min(-(-people // _ENOUGH_BLOCKS), fitting, _LARGE_BLOCK), _SMALL_BLOCK)
+    return -(-people // (batches * -(-people // (batches * most))))
 
 
 def _frames(plans: Plans, people: range, outside: Array) -> Iterator[Frame]:
@@ -77,5 +83,5 @@ def population(
         return tally.packed(sums) | {OUTSIDE: outside}
 
     described = {name: f"{name} in the period" for name in recorded}
-    block, labels = block_of(settings.people, batches), ("period", np.arange(periods))
+    block, labels = block_of(economy, settings.people, batches), ("period", np.arange(periods))
     return Population(settings.people, block, empty, simulate, labels, described, batches)

@@ -28,7 +28,8 @@ def _taken(values: Array, picked: Array) -> Array:
     """From (position, person), or from one column for all."""
     if values.shape[1] == 1:
         return np.asarray(values[:, 0].take(picked))
-    return np.asarray(values[picked, np.arange(len(picked))])
+    kernels.take_own(dense(values, values.shape), picked, out := np.empty(len(picked)))
+    return out.astype(values.dtype, copy=False)
 
 
 class Cohort:
@@ -46,16 +47,28 @@ class Cohort:
         if len(self._streams) >= STREAMS:
             raise InputError(f"a model can have at most {STREAMS - 1} states and shocks.")
 
-    def _pick(self, period: int, stream: int, chances: Array) -> Array:
-        """A position for each person, by (position, person).
+    def _pick(self, period: int, stream: int, chances: Array, columns: Any = None) -> Array:
+        """A position for each person. `chances` has one column, or one each, or their `columns`.
 
         The start has the draws of period -1.
         """
-        out = np.zeros(len(self._keys), np.int64)
-        if len(chances) > 1:
-            cumulative = np.ascontiguousarray(chances.cumsum(axis=0))
-            kernels.draw_positions(self._keys, period + 1, stream, cumulative, out)
+        out, cumulative = (
+            np.empty(len(self._keys), np.int64),
+            dense(chances, chances.shape).cumsum(0),
+        )
+        if columns is None:
+            columns = np.arange(len(out) if chances.shape[1] > 1 else 0)
+        kernels.draw_positions(self._keys, period + 1, stream, cumulative, columns, out)
         return out
+
+    def _move(self, period: int, name: str, scope: Scope) -> dict[str, Array]:
+        """A Markov state's next value."""
+        chances, columns = self._economy.lotteries.chances_of_move(name, scope)
+        columns = dense(columns, self._keys.shape, np.int64)
+        if chances.shape[1] > len(columns):
+            chances, columns = chances[:, columns], np.arange(len(columns))
+        picked = self._pick(period, self._streams[name], chances, columns)
+        return self._economy.at_positions(name, picked, "next_")
 
     def _draw(self, period: int, name: Any, lottery: Lottery) -> dict[str, Array]:
         picked = self._pick(period, self._streams[name], lottery.chances)
@@ -75,10 +88,12 @@ class Cohort:
         several = economy.options > 1
         menu = solution.menu(period, states, valued=several or not economy.endogenous)
         if several:
-            value, chances = menu.weigh(economy.taste_shock)
-            picked = (
-                self._pick(period, 0, chances) if economy.taste_shock else chances.argmax(axis=0)
-            )
+            if economy.taste_shock:
+                value, chances = menu.weigh(economy.taste_shock)
+                picked = self._pick(period, 0, chances)
+            else:
+                value, picked = np.empty(len(self._keys)), np.empty(len(self._keys), np.int64)
+                kernels.first_best(dense(menu.values, (economy.options, len(value))), value, picked)
             choices = {name: _taken(array, picked) for name, array in menu.amounts.items()}
         else:
             value, picked = menu.values[0], np.zeros(len(self._keys), np.int64)
@@ -111,7 +126,7 @@ class Cohort:
         for group in economy.graph.shock_groups:
             scope.update(self._draw(period, group, lotteries.shock(group, scope, 1)))
         for name in economy.graph.chains:
-            scope.update(self._draw(period, name, lotteries.move(name, scope, 1)))
+            scope.update(self._move(period, name, scope))
         return scope
 
     def lives(self) -> Iterator[Scope]:

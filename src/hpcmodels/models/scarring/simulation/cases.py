@@ -16,7 +16,7 @@ from hpcmodels.models.scarring.beliefs import Beliefs, belief_types
 from hpcmodels.models.scarring.economy import Economy, economies
 from hpcmodels.models.scarring.moments.tally import shapes_of_tally, tally
 from hpcmodels.models.scarring.settings import Settings
-from hpcmodels.models.scarring.simulation.lives import Lives, live
+from hpcmodels.models.scarring.simulation.lives import Lives, live_side_by_side
 from hpcmodels.models.scarring.solver.policies import Policy, open_policy
 from hpcmodels.parallel.team import Team
 from hpcmodels.protocol.engine import Engine, Pieces
@@ -25,6 +25,7 @@ Sums = Mapping[tuple[str, str], Mapping[str, Array]]  # by variant and education
 
 _MOST_LIVES = 40_000  # at once: people times belief types
 _PART = 250  # people
+_MOST_THREADS = 8  # that follow people; all threads decode policies
 
 
 def _cut(people: range, size: int) -> list[range]:
@@ -36,12 +37,14 @@ def _sums_of(policy: Policy, types: Sequence[Beliefs], people: range, team: Team
     parts = _cut(people, _PART)
     share = team.share(len(parts))
     mine = people[share.start * _PART : share.stop * _PART]
-    lives = live(policy, types, mine)
+    threads = min(team.threads, _MOST_THREADS) if team.size == 1 else 1
+    each = _PART * max(math.ceil(len(share) / threads), 1)
+    lives = live_side_by_side(policy, types, _cut(mine, each) or [mine])
     sums = np.zeros((len(parts), sum(map(math.prod, shapes_of_tally(len(types)).values()))))
 
     def add_up(number: int) -> None:
-        columns = slice(parts[number].start - mine.start, parts[number].stop - mine.start)
-        part = Lives(*(np.ascontiguousarray(record[..., columns]) for record in lives))
+        group, first = divmod(parts[number].start - mine.start, each)
+        part = Lives(*(record[..., first : first + _PART].copy() for record in lives[group]))
         sums[number] = np.concatenate([*tally(policy.economy, part, parts[number]).values()], None)
 
     team.map(add_up, share)

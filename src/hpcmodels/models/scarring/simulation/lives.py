@@ -3,6 +3,7 @@
 So each chunk of policies is read once, however many people and types use it.
 """
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -65,8 +66,6 @@ def _move(
 
 @kernel
 def _live_quarter(
-    start: int,
-    stop: int,
     period: int,
     keys: Array,
     odds: _Chances,
@@ -76,9 +75,9 @@ def _live_quarter(
     past: Experience,
     lives: Lives,
 ) -> None:
-    """Record a range of lives, which run over people and then belief types, and move them on."""
+    """Record the lives, which run over people and then belief types, and move them on."""
     kinds, true_rate, t = len(minds.learns), odds.market.layoff, period - 1
-    for person in range(-(-start // kinds), -(-stop // kinds)):
+    for person in range(len(keys)):
         key = keys[person]
         offer = count_below(odds.offers, uniform(key, period, _MATCH))
         luck = Luck(uniform(key, period, _JOB), offer, uniform(key, period, _AWARD) < odds.award)
@@ -112,28 +111,52 @@ def _chances(economy: Economy) -> _Chances:
     )
 
 
+class _Cohort:
+    """Some people under each belief type, on one thread."""
+
+    def __init__(self, policy: Policy, types: Sequence[Beliefs], numbers: range, periods: int):
+        economy, count = policy.economy, len(types) * len(numbers)
+        self._policy, self._odds = policy, _chances(economy)
+        self._keys = person_keys(economy.settings.simulation.seed, np.array(numbers, int))
+        self._learns = np.array([t.kind == "learning" for t in types])
+        self._recency = np.array([t.recency for t in types])
+        self._past = Experience(*np.zeros((4, count)))
+        self._who = People(
+            state=np.full(count, fixed.OFFER),
+            productivity=np.full(count, len(economy.productivity) // 2),
+            match=self._odds.offers.searchsorted(draw(self._keys, 0, _MATCH)).repeat(len(types)),
+            cash=np.full(count, economy.first_cash),
+            belief=np.full(count, economy.group.job_destruction),
+        )
+        dtypes = [float] * 4 + [bool] * 2 + [np.int8] * 2
+        self.lives = Lives(*(np.empty((periods, len(types), len(numbers)), d) for d in dtypes))
+
+    def live(self, periods: range) -> None:
+        who, late_scars = self._who, self._policy.economy.settings.simulation.scar_after_50
+        for period in periods:
+            scars = period < fixed.FIRST_LATE or late_scars
+            odds = self._odds if scars else self._odds._replace(nodes_lost=0)
+            minds = _Minds(self._learns, float(period) ** self._recency)
+            decisions = self._policy.decide(period, who)
+            _live_quarter(period, self._keys, odds, minds, decisions, who, self._past, self.lives)
+
+
+def live_side_by_side(
+    policy: Policy,
+    types: Sequence[Beliefs],
+    groups: Sequence[range],
+    periods: int = fixed.LAST_WORKING,
+) -> list[Lives]:
+    """`live`, with a thread for each group of people. They meet when the policies at hand end."""
+    cohorts = [_Cohort(policy, types, numbers, periods) for numbers in groups]
+    for start in range(0, periods, policy.span):
+        span = range(1, periods + 1)[start : start + policy.span]
+        policy.team.map(functools.partial(_Cohort.live, periods=span), cohorts)
+    return [cohort.lives for cohort in cohorts]
+
+
 def live(
     policy: Policy, types: Sequence[Beliefs], numbers: range, periods: int = fixed.LAST_WORKING
 ) -> Lives:
     """The first `periods` quarters of the people with these numbers, under each belief type."""
-    economy, count, odds = policy.economy, len(types) * len(numbers), _chances(policy.economy)
-    keys = person_keys(economy.settings.simulation.seed, np.array(numbers, int))
-    learns = np.array([t.kind == "learning" for t in types])
-    recency, past = np.array([t.recency for t in types]), Experience(*np.zeros((4, count)))
-    dtypes = [float] * 4 + [bool] * 2 + [np.int8] * 2
-    lives = Lives(*(np.empty((periods, len(types), len(numbers)), dtype) for dtype in dtypes))
-    who = People(
-        state=np.full(count, fixed.OFFER),
-        productivity=np.full(count, len(economy.productivity) // 2),
-        match=odds.offers.searchsorted(draw(keys, 0, _MATCH)).repeat(len(types)),
-        cash=np.full(count, economy.first_cash),
-        belief=np.full(count, odds.market.layoff),
-    )
-    for period in range(1, periods + 1):
-        if period == fixed.FIRST_LATE and not economy.settings.simulation.scar_after_50:
-            odds = odds._replace(nodes_lost=0)
-        minds, decisions = _Minds(learns, float(period) ** recency), policy.decide(period, who)
-        policy.team.split(
-            _live_quarter, count, period, keys, odds, minds, decisions, who, past, lives
-        )
-    return lives
+    return live_side_by_side(policy, types, [numbers], periods)[0]

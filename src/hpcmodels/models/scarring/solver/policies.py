@@ -57,8 +57,6 @@ def _address(state: int, node: int, delta: int, row: int, shape: _Shape) -> tupl
 
 @kernel
 def _address_nodes(
-    start: int,
-    stop: int,
     people: People,
     rows: Array,
     cuts: Array,
@@ -67,7 +65,7 @@ def _address_nodes(
     out: Array,
 ) -> None:
     """Each person's source and place, at the nearest rate."""
-    for i in range(start, stop):
+    for i in range(len(people.cash)):
         state, delta = people.state[i], count_below(cuts, people.belief[i])
         row = rows[state, people.match[i]]
         source, first = _address(state, people.productivity[i], delta, row, shape)
@@ -81,8 +79,6 @@ def _node_of(amount: float, cash: Array) -> int:
 
 @kernel
 def _decode(
-    start: int,
-    stop: int,
     people: People,
     codes: Array,
     incomes: Incomes,
@@ -90,7 +86,7 @@ def _decode(
     returns: float,
     out: Decisions,
 ) -> None:
-    for i in range(start, stop):
+    for i in range(len(people.cash)):
         now, acts = people.cash[i], codes[i] % 2 == 1
         income = income_of(people.state[i], acts, people.productivity[i], people.match[i], incomes)
         next_cash = cash[_node_of(now, cash) + codes[i] // 2]
@@ -117,10 +113,14 @@ def _receive(people: People, acts: Array, incomes: Incomes, out: Array) -> None:
 
 
 class Policy(abc.ABC):
-    """One case's policies. All ranks of the team decide at once, each for its own people."""
+    """One case's policies. All ranks of the team decide at once, each for its own people.
+
+    On a single rank, threads may decide at once, as long as they are in the same `span`.
+    """
 
     def __init__(self, economy: Economy, arrays: Arrays, team: Team) -> None:
         self.economy, self.team, shelf = economy, team, Shelf(economy)
+        self.span = shelf.length  # quarters that are stored together
         self._numbers = {name: row for row, name in enumerate([*shelf.rows, *shelf.late_rows])}
         self._reader = Reader(shelf, len(economy.deltas), arrays, team)
         self._shape = _Shape(
@@ -156,11 +156,11 @@ class GridPolicy(Policy):
     def _decide(self, period: int, people: People) -> Decisions:
         economy, count = self.economy, len(people.cash)
         asked, grids = np.empty((2, count), np.int32), (economy.delta_cuts, economy.cash)
-        self.team.split(_address_nodes, count, people, self._by_state, *grids, self._shape, asked)
+        _address_nodes(people, self._by_state, *grids, self._shape, asked)
         (codes,) = self._reader.read(period, asked[0], asked[1:])
         out = Decisions(np.empty(count, np.bool_), *np.empty((3, count)))
         budget = economy.incomes(period), economy.cash, economy.gross_return
-        self.team.split(_decode, count, people, codes, *budget, out)
+        _decode(people, codes, *budget, out)
         return out
 
 

@@ -5,6 +5,7 @@ Every rank asks about its own people, and answers everyone's questions about its
 """
 
 import functools
+import threading
 
 import numpy as np
 
@@ -27,6 +28,7 @@ class Reader:
         self.on_pension = 2 * rates  # the source of pensioners, whom no rate concerns
         self._ours = np.arange(2 * rates + 1) // 2 % team.size == team.rank
         self._counts = functools.cache(team.collect)
+        self._turning, *self._loading = (threading.Lock() for _ in range(1 + len(self._ours)))
         self._block = -1
         self._held: dict[int, Array] = {}
         # Of each source: where its quarter 0 would lie in memory, and the bytes in a quarter.
@@ -59,27 +61,28 @@ class Reader:
         else:
             periods = shelf.periods(self._block)
             chunk = shelf.chunks(number // 2, self._block)[number % 2]
-        table = self._held[number] = np.ascontiguousarray(self._arrays.chunk(*chunk), shelf.dtype)
-        self._strides[number] = stride = table.nbytes // len(periods)
-        self._origins[number] = table.ctypes.data - periods[0] * stride
+        with self._loading[number]:
+            if number not in self._held:
+                table = np.ascontiguousarray(self._arrays.chunk(*chunk), shelf.dtype)
+                self._held[number], stride = table, table.nbytes // len(periods)
+                self._origins[number] = table.ctypes.data - periods[0] * stride
+                self._strides[number] = stride
 
     def _look_up(self, period: int, source: Array, places: Array) -> Array:
         block, team = (period - 1) // self._shelf.length, self._team
-        if block != self._block:
-            self._block = block
-            self._held = {n: table for n, table in self._held.items() if n == self.on_pension}
-            self._origins[:-1] = self._strides[:-1] = 0
+        with self._turning:
+            if block != self._block:
+                self._block = block
+                self._held = {n: table for n, table in self._held.items() if n == self.on_pension}
+                self._origins[:-1] = self._strides[:-1] = 0
         wanted = np.zeros_like(self._ours)
         _mark(source, wanted)
         # A rank with few rates decodes them unasked, while the others decode theirs.
         if team.size > 1 and period <= LAST_WORKING and self._ours[:-1].sum() <= 2 * _FEW:
             wanted[:-1:2], wanted[1::2] = True, period >= FIRST_LATE
         team.map(self._load, np.flatnonzero(wanted & self._ours & (self._strides == 0)).tolist())
-        out, addresses = (
-            np.empty(places.shape, self._shelf.dtype),
-            self._origins + period * self._strides,
-        )
-        team.split(take_from, len(source), addresses, source, places, out)
+        out = np.empty(places.shape, self._shelf.dtype)
+        take_from(self._origins + period * self._strides, source, places, out)
         return out
 
 
