@@ -2,11 +2,13 @@
 
 import errno
 import importlib
+import shutil
 import sys
 from pathlib import Path
 
 import pytest
 
+from hpcmodels.compiled.cache import compiling_after
 from hpcmodels.digests import cache
 
 FILES = {
@@ -52,6 +54,22 @@ def run(tmp_path, monkeypatch):
         return net(sys.modules["tax_rules"].Pay(100.0, 8.0)), bool(net.stats.cache_misses)
 
     return run
+
+
+def test_a_follower_waits_once_and_then_finds_what_the_leader_has_compiled(run, tmp_path):
+    run()
+    leaders = (tmp_path / "cache").rename(tmp_path / "leaders")
+
+    def wait():
+        waits.append("waited")
+        shutil.copytree(leaders, tmp_path / "cache", dirs_exist_ok=True)
+
+    for so_far in (["waited"], []):  # the second time, nothing is missing
+        waits = []
+        with compiling_after(wait):
+            assert run() == (75, False)
+            assert waits == so_far
+        assert waits == ["waited"]
 
 
 def test_only_an_edit_that_reaches_a_kernel_compiles_it_again(run):

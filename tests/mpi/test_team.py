@@ -7,7 +7,10 @@ import pytest
 
 from hpcmodels.errors import InputError
 from hpcmodels.io.journal import Journal
+from hpcmodels.models.loans.economy import Economy
 from hpcmodels.models.loans.settings import Settings
+from hpcmodels.models.loans.simulation import paths
+from hpcmodels.models.loans.solver import backward
 from hpcmodels.models.loans.studies import stages
 from hpcmodels.parallel import team as team_module
 from hpcmodels.parallel.team import Team
@@ -102,3 +105,11 @@ def test_an_evaluation_in_memory_has_the_same_bits_on_a_team_as_alone(team):
     np.testing.assert_equal(
         *(dict(stages.measure(settings, Engine(t)).moments) for t in (team, Team()))
     )
+
+
+def test_ranks_that_share_a_block_of_paths_each_get_the_statistics_of_one(team):
+    small = {"grid.debt": 3, "grid.productivity": 5, "grid.hours": 5, "simulation.people": 2000}
+    economy = Economy(with_overrides(Settings(), small))
+    people = paths.population(economy, Engine().solve(backward.problem(economy)))
+    block = people.people_of(0)
+    np.testing.assert_equal(people.in_group(block, team), people.simulate(block, {}))

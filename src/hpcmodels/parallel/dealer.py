@@ -15,6 +15,7 @@ from hpcmodels.errors import InputError
 from hpcmodels.parallel import mpi
 
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 2e-4, 2e-3
+_PROBES = 4  # the first may only make the library fetch what has arrived, and report nothing
 
 
 class Dealer:
@@ -60,7 +61,7 @@ class Line:
             try:
                 while not closed.wait(pause):
                     pause = min(2 * pause, _LONGEST_PAUSE)
-                    while self.communicator.Iprobe(status=status):
+                    while any(self.communicator.Iprobe(status=status) for _ in range(_PROBES)):
                         self._send(answer(self._receive(status)), status.source)
                         pause = _SHORTEST_PAUSE
             except BaseException as error:

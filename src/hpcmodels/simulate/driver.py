@@ -35,6 +35,8 @@ class Population:
         recorded: The name and the description of each variable in the panel.
         batches: The blocks are dealt into at most this many groups, whose differences measure the
             simulation noise. Blocks must be independent of one another.
+        in_group: `in_group(people, group)` is `simulate` without a panel, for ranks that share a
+            block because there are more ranks than blocks. Each must get the same result or error.
     """
 
     people: int
@@ -44,10 +46,14 @@ class Population:
     periods: tuple[str, Array] = ("period", np.arange(0))
     recorded: Mapping[str, str] = field(default_factory=dict)
     batches: int = 1
+    in_group: Callable[[range, Team], Mapping[str, Array]] | None = None
 
     @property
     def blocks(self) -> int:
         return -(-self.people // self.block)
+
+    def people_of(self, block: int) -> range:
+        return range(self.people)[block * self.block : (block + 1) * self.block]
 
     def empty_panel(self, people: int) -> dict[str, Array]:
         return {name: np.full((people, len(self.periods[1])), np.nan) for name in self.recorded}
@@ -83,6 +89,14 @@ def simulate(
     """The whole population's statistics, on every rank."""
     batches = max(min(population.batches, population.blocks), 1)
     totals = Totals(population.empty(), batches)
+    if population.in_group and not panel and team.size >= 2 * population.blocks:
+        group, (block,) = team.sharing(population.blocks)
+        with team.together():
+            statistics = population.in_group(population.people_of(block), group)
+            if group.leads:
+                totals.add(statistics, block % batches)
+        return Statistics(totals, team)
+
     done, adding = np.zeros(population.blocks, np.bool_), threading.Lock()
 
     def resume() -> None:
@@ -96,10 +110,8 @@ def simulate(
 
     def simulate_block(place: tuple[int, int]) -> None:
         count, block = place
-        start = block * population.block
-        people = range(start, min(start + population.block, population.people))
         records = population.empty_panel(population.block) if panel else {}
-        statistics = population.simulate(people, records)
+        statistics = population.simulate(population.people_of(block), records)
         if panel:
             panel.write(_unit(block), {(name, block): array for name, array in records.items()})
         with adding:

@@ -10,6 +10,8 @@ from hpcmodels.models.scarring.simulation.cases import simulate_cases
 from hpcmodels.models.scarring.simulation.lives import live
 from hpcmodels.models.scarring.simulation.panels import panel
 from hpcmodels.models.scarring.solver.policies import open_policy
+from hpcmodels.parallel.team import Team
+from hpcmodels.protocol.engine import Engine
 
 TYPES = belief_types([1.0, 3.0])  # rational with each λ, then learning
 # People drift down far enough to apply for disability insurance.
@@ -119,3 +121,13 @@ def test_regressions_from_sums_equal_least_squares_with_dummies(solved, monkeypa
         np.testing.assert_allclose(ours["std_error"], fit.bse[-3:] * nested, rtol=1e-7)
         np.testing.assert_allclose(ours["r_squared"], fit.rsquared)
         assert (ours["observations"] == len(data)).all()
+
+
+@pytest.mark.parametrize("method", ["grid", "egm"])
+def test_threads_that_share_the_people_give_the_same_sums(solved, method):
+    case = solved(grid__method=method, grid__deltas=[0, 0.05, 0.2], simulation__people=1100)
+    one, three = (
+        simulate_cases(case.settings, lambda _: case.arrays, Engine(Team(threads=n)), "test")
+        for n in (1, 3)
+    )
+    np.testing.assert_equal(one, three)

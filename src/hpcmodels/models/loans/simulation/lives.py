@@ -23,6 +23,7 @@ from hpcmodels.models.loans.simulation.entrants import draw_entrants, nonborrowe
 from hpcmodels.models.loans.simulation.records import draw_errors, empty_statistics, record, unseen
 from hpcmodels.models.loans.simulation.years import draw_shocks, grow_older, risks_at
 from hpcmodels.models.loans.solver.choice import Choices, Chooser, States, empty_choices
+from hpcmodels.parallel.team import Team
 from hpcmodels.protocol.settings import with_overrides
 from hpcmodels.simulate.driver import Population
 
@@ -54,7 +55,7 @@ def _part(columns: Columns, people: slice) -> Columns:
 
 def _live(
     economy: Economy,
-    policies: Arrays,
+    choose: Chooser,
     people: range,
     borrower: bool,
     tally: Tally,
@@ -68,7 +69,6 @@ def _live(
     states = States(who.wealth, who.debt, *np.ones((4, count)))
     choices = empty_choices(count)
     seen, errors = unseen(year_rows(who.cohort), who.in_population), np.empty(count)
-    choose = Chooser(economy, policies, count)
 
     for period, age in enumerate(WORKING_AGES):
         reformed, stop = np.searchsorted(who.cohort, [REFORM_YEAR - period, LAST_YEAR + 1 - period])
@@ -118,15 +118,19 @@ def _columns(states: States, choices: Choices, seen: Observed) -> dict[str, Arra
 
 
 def _simulate(
-    economy: Economy, policies: Arrays, people: range, panel: Mapping[str, Array]
+    economy: Economy,
+    policies: Arrays,
+    people: range,
+    panel: Mapping[str, Array],
+    group: Team | None = None,
 ) -> dict[str, Array]:
-    statistics = empty_statistics()
+    statistics, choose = empty_statistics(), Chooser(economy, policies, len(people), group)
     split = bisect.bisect_left(people, nonborrowers(economy.settings.simulation.people))
     for borrower, part in ((False, slice(split)), (True, slice(split, None))):
         if people[part]:
             rows = {name: array[part] for name, array in panel.items()}
             profiles = statistics["profiles"][int(borrower)]
-            _live(economy, policies, people[part], borrower, tally_of(statistics), profiles, rows)
+            _live(economy, choose, people[part], borrower, tally_of(statistics), profiles, rows)
     return statistics
 
 
@@ -140,6 +144,7 @@ def population(economy: Economy, policies: Arrays) -> Population:
         simulate=functools.partial(_simulate, economy, policies),
         periods=("age", np.array(WORKING_AGES)),
         recorded=RECORDED,
+        in_group=lambda people, group: _simulate(economy, policies, people, {}, group),
     )
 
 

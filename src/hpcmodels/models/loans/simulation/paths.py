@@ -11,7 +11,6 @@ of being so. It is lived twice at once:
 `probes.py`, `bunchers.py` and `shadows.py` remove most of the noise that is left.
 """
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +39,7 @@ from hpcmodels.models.loans.simulation.records import draw_errors, empty_statist
 from hpcmodels.models.loans.simulation.shadows import Shadows, count_shadows
 from hpcmodels.models.loans.simulation.years import draw_shocks, grow_older, risks_at
 from hpcmodels.models.loans.solver.choice import Choices, Chooser, States, empty_choices
+from hpcmodels.parallel.team import Team
 from hpcmodels.simulate.driver import Population
 
 PEOPLE_PER_PATH = 20
@@ -100,7 +100,9 @@ class _Kind:
 class _Block:
     """Paths of one type, on one thread."""
 
-    def __init__(self, economy: Economy, policies: Arrays, kind: _Kind, paths: range) -> None:
+    def __init__(
+        self, economy: Economy, policies: Arrays, kind: _Kind, paths: range, group: Team | None
+    ) -> None:
         self._economy, self._kind, count = economy, kind, len(paths)
         who = draw_entrants(economy, paths, kind.borrower)
         self._keys, self._productivity = who.keys, np.zeros(count)
@@ -119,7 +121,7 @@ class _Block:
         self._ladders = [probes.ladder(regime) for regime in range(len(self._lives))]
         self._probes = probes.room_for(count, len(self._ladders[0].bottoms) if kind.borrower else 1)
         room = len(self._probes.weight)
-        self._choose, self._choices = Chooser(economy, policies, room), empty_choices(room)
+        self._choose, self._choices = Chooser(economy, policies, room, group), empty_choices(room)
         self._bunchers, self._bunched = bunchers.room_for(room + count, who.keys), 0
 
     def _chosen(self, age: int, regime: int, states: States, count: int) -> Choices:
@@ -207,16 +209,21 @@ def population(economy: Economy, policies: Arrays, *, in_batches: bool = True) -
     block = _TURNS * max(round(wanted / blocks / _TURNS), 1)
     kinds = [_Kind(economy, borrower, blocks * block, block) for borrower in (False, True)]
 
-    def simulate(numbers: range, panel: Mapping[str, Array]) -> dict[str, Array]:
+    def simulate(numbers: range, group: Team | None = None) -> dict[str, Array]:
         first = (numbers.start + blocks * block) % (2 * blocks * block)
         paths = range(first, first + block)
         kind = kinds[paths.start >= blocks * block]
         statistics = {name: array.copy() for name, array in kind.start.items()}
-        tally, lives = tally_of(statistics), _Block(economy, policies, kind, paths)
+        tally, lives = tally_of(statistics), _Block(economy, policies, kind, paths, group)
         for period, profiles in enumerate(statistics["profiles"][int(kind.borrower)]):
             lives.live(period, tally, profiles)
         return statistics
 
     return Population(
-        2 * blocks * block, block, empty_statistics, simulate, batches=batches if in_batches else 1
+        2 * blocks * block,
+        block,
+        empty_statistics,
+        lambda numbers, panel: simulate(numbers),
+        batches=batches if in_batches else 1,
+        in_group=simulate,
     )

@@ -31,6 +31,7 @@ from hpcmodels.models.loans.solver.lookup import (
     value_between,
 )
 from hpcmodels.models.loans.solver.policies import plans_at
+from hpcmodels.parallel.team import Team
 from hpcmodels.solve.grids import Axis, locate
 
 
@@ -168,19 +169,40 @@ def choose(
 
 
 class Chooser:
-    """Applies a solution to batches of at most `capacity` states, on one thread."""
+    """Applies a solution to batches of at most `capacity` states, on one thread.
 
-    def __init__(self, economy: Economy, policies: Arrays, capacity: int) -> None:
-        self._economy = economy
+    The ranks of a `group` all give the same batch. Each chooses for a part of it.
+    """
+
+    def __init__(
+        self, economy: Economy, policies: Arrays, capacity: int, group: Team | None = None
+    ) -> None:
+        self._economy, self._group = economy, group
         self._plans = functools.lru_cache(2)(functools.partial(plans_at, policies))
         capacity = max(capacity, WIDTH)
         self._work = (*np.empty((4, capacity)), *np.empty((3, capacity), np.int64))
 
     def __call__(self, age: int, regime: int, borrower: bool, states: States, out: Choices) -> None:
+        group, count = self._group, len(states.wage)
+        if group is None or group.size == 1:
+            self._choose(age, regime, borrower, states, out)
+            return
+        each = -(-count // group.size)
+        parts = np.empty((group.size, len(out), each))
+        mine = States(*(column[group.rank * each :][:each] for column in states))
+        with group.together():
+            ours = Choices(*parts[group.rank, :, : len(mine.wage)])
+            self._choose(age, regime, borrower, mine, ours)
+        group.gather_rows(parts)
+        for column, found in zip(out, parts.swapaxes(0, 1), strict=True):
+            column[:] = found.reshape(-1)[:count]
+
+    def _choose(self, age: int, regime: int, borrower: bool, states: States, out: Choices) -> None:
         economy, count = self._economy, len(states.wage)
         if 0 < count < WIDTH:  # too few to fill the lanes
             padded = empty_choices(WIDTH)
-            self(age, regime, borrower, States(*(np.resize(s, WIDTH) for s in states)), padded)
+            repeated = States(*(np.resize(s, WIDTH) for s in states))
+            self._choose(age, regime, borrower, repeated, padded)
             for column, result in zip(out, padded, strict=True):
                 column[:] = result[:count]
             return
