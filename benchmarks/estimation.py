@@ -3,11 +3,9 @@
 The last row needs LOANS_RUN to name a finished run of jobs/loans_estimation.toml.
 """
 
-import cProfile
 import functools
 import math
 import os
-import pstats
 import subprocess
 import sys
 import tempfile
@@ -15,13 +13,11 @@ import time
 from pathlib import Path
 
 import pandas as pd
-from measure import CORES, exchange, launcher, rounded, row, run_parts
+from loans_profile import Evaluation
+from measure import CORES, launcher, rounded, row, run_parts
 
 from hpcmodels.io.journal import Journal
-from hpcmodels.models.loans.economy import Economy
 from hpcmodels.models.loans.settings import Settings
-from hpcmodels.models.loans.simulation import paths
-from hpcmodels.models.loans.solver import backward
 from hpcmodels.models.loans.studies import stages
 from hpcmodels.parallel.team import assemble
 from hpcmodels.protocol.engine import Engine, Pieces
@@ -99,25 +95,14 @@ def hand_out(second: float) -> None:
 
 
 @functools.cache
-def _profile(level: str) -> tuple[float, list[tuple[float, int]]]:
-    """An evaluation's serial seconds, exchanges included, and its shared steps: seconds, pieces."""
+def _evaluation(level: str) -> Evaluation:
     levels = {f"level {n}": level.set for n, level in enumerate(Settings().estimation.levels, 1)}
-    settings, profile = with_overrides(Settings(), levels.get(level, {})), cProfile.Profile()
-    profile.runcall(stages.measure, settings, Engine())
-    times, economy = pstats.Stats(profile).get_stats_profile(), Economy(settings)
-    problem, spent = backward.problem(economy), times.func_profiles
-    shared = [
-        (spent["fill"].cumtime, math.prod(problem.rows)),
-        (spent["simulate_block"].cumtime, paths.population(economy, {}).blocks),
-    ]
-    sent = sum(exchange(problem.layout.unit_bytes(unit)) for unit in problem.layout.units)
-    return times.total_tt - sum(seconds for seconds, _ in shared) + sent, shared
+    return Evaluation(with_overrides(Settings(), levels.get(level, {})))
 
 
 def _batch_seconds(level: str, points: float) -> float:
-    serial, shared = _profile(level)
-    ranks = max(CORES // math.ceil(points), 1)
-    return serial + sum(seconds * math.ceil(pieces / ranks) / pieces for seconds, pieces in shared)
+    evaluation, ranks = _evaluation(level), max(CORES // math.ceil(points), 1)
+    return evaluation.solve_seconds(ranks) + evaluation.simulation_seconds(ranks)
 
 
 def whole_estimation(second: float) -> None:

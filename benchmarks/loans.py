@@ -3,16 +3,14 @@
 Run it on a quiet machine. `--only` picks some of the parts.
 """
 
-import cProfile
-import math
-import pstats
 
+from loans_profile import Evaluation
 from measure import (
+    CORES,
     compilation,
     costs,
     cpu_time,
     peak,
-    projection,
     rounded,
     row,
     run_parts,
@@ -23,7 +21,7 @@ from measure import (
 from hpcmodels.models.loans import plain
 from hpcmodels.models.loans.economy import Economy
 from hpcmodels.models.loans.settings import Settings
-from hpcmodels.models.loans.simulation import methods, paths
+from hpcmodels.models.loans.simulation import methods
 from hpcmodels.models.loans.solver import backward
 from hpcmodels.models.loans.studies import stages
 from hpcmodels.models.loans.studies.accuracy import Twin, sample_decisions
@@ -68,33 +66,30 @@ def evaluation(second: float) -> None:
 
 def profile(second: float) -> None:
     """Where the time goes, and what that implies for many cores."""
-    economy, engine = Economy(Settings()), Engine()
-    problem, solving, simulating = backward.problem(economy), cProfile.Profile(), cProfile.Profile()
-    policies = solving.runcall(engine.solve, problem)
-    people = paths.population(economy, policies)
-    statistics = simulating.runcall(engine.simulate, people)
-    solving, simulating = (pstats.Stats(p).get_stats_profile() for p in (solving, simulating))
-
-    def spent(stage: pstats.StatsProfile, name: str) -> float:
-        return stage.func_profiles[name].cumtime
-
+    evaluation = Evaluation(Settings())
+    solving, simulating = evaluation.solving, evaluation.simulating
+    whole, compiled = solving.total + simulating.total, solving.in_kernels + simulating.in_kernels
     parts = {
-        "the solver's saving step": spent(solving, "_saving_step"),
-        "its hours step": spent(solving, "_hours_step"),
-        "simulated choices": spent(simulating, "choose"),
+        "the solver's saving step": solving["_saving_step"],
+        "its hours step": solving["_hours_step"],
+        "simulated choices": simulating["choose"],
     }
-    whole = solving.total_tt + simulating.total_tt
-    parts["draws, moments and Python"] = whole - sum(parts.values())
+    parts |= {"other kernels": compiled - sum(parts.values()), "Python": whole - compiled}
     row("Where the time goes", ", ".join(f"{name} {t / whole:.0%}" for name, t in parts.items()))
-
-    carried = sum(problem.layout.chunk_bytes(f"{name}_value") for name in economy.types)
-    sums, ages = sum(array.nbytes for array in statistics.values()), len(problem.layout.units) - 1
-    for label, stage, parallel, steps, exchanged, units in (
-        ("One solve", solving, "fill", ages, carried, math.prod(problem.rows)),
-        ("One simulation", simulating, "simulate_block", 1, sums, people.blocks),
+    for label, spent, seconds, pieces in (
+        ("One solve", solving, evaluation.solve_seconds, f"{evaluation.rows} rows"),
+        (
+            "One simulation",
+            simulating,
+            evaluation.simulation_seconds,
+            f"{evaluation.blocks} blocks",
+        ),
     ):
-        serial = 1 - spent(stage, parallel) / stage.total_tt
-        projection(label, serial, steps, exchanged, stage.total_tt, units)
+        gain = rounded(spent.total / seconds(CORES))
+        row(
+            f"{label} on 1,000 ranks (a projection)",
+            f"{gain} times as fast, with groups on {pieces}",
+        )
 
 
 def scaling(second: float) -> None:

@@ -41,7 +41,7 @@ from hpcmodels.models.scarring.solver import backward
 from hpcmodels.models.scarring.solver.backward import Solver
 from hpcmodels.models.scarring.solver.layout import Shelf
 from hpcmodels.models.scarring.solver.policies import open_policy
-from hpcmodels.models.scarring.solver.reader import NOWHERE, Reader
+from hpcmodels.models.scarring.solver.reader import Reader
 from hpcmodels.models.scarring.solver.replay import Replay
 from hpcmodels.models.scarring.studies import accuracy
 from hpcmodels.models.scarring.studies import stages as studies
@@ -58,7 +58,7 @@ def size(folder: Path) -> int:
 
 def sharing_a_case(folder: str) -> tuple[float, float, float]:
     """For the slowest case, the CPU seconds of one rank among many: to decode a rate, to follow one
-    part of the people, and to pick its own questions from everybody's."""
+    part of the people, and to answer everybody's questions."""
     settings = Settings()
     case, types = Economy(settings, "low", "extended"), belief_types(settings.study.lambdas)
     shelf, rate = Shelf(case), int(case.nearest_delta(np.array(0.05)))
@@ -75,10 +75,8 @@ def sharing_a_case(folder: str) -> tuple[float, float, float]:
     following, _ = cpu_time(lambda: tally(case, live(policy, types, part), part))
     reader = Reader(shelf, 1, SimpleNamespace(chunk=one_rate), Team())
     lives = len(types) * settings.simulation.people
-    source, places = np.where(np.arange(lives) % 2, 0, NOWHERE), np.zeros((1, lives), np.int32)
-    answering, _ = cpu_time(
-        lambda: [reader.read(t, source, places, "int16") for t in range(1, 161)]
-    )
+    source, places = np.zeros(lives, np.int32), np.zeros((1, lives), np.int32)
+    answering, _ = cpu_time(lambda: [reader.read(t, source, places) for t in range(1, 161)])
     return decoding, following, answering
 
 
