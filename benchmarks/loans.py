@@ -3,7 +3,6 @@
 Run it on a quiet machine. `--only` picks some of the parts.
 """
 
-
 from loans_profile import Evaluation
 from measure import (
     CORES,

@@ -16,7 +16,7 @@ from hpcmodels.parallel.queues import share_out
 from hpcmodels.parallel.team import Team
 
 Piece = TypeVar("Piece")
-Named = dict[str, NDArray[np.float64]]
+Named = dict[str, NDArray[Any]]
 
 _MADE = weakref.WeakKeyDictionary[Team, list[tuple[mmap.mmap, weakref.ref[Any]]]]()
 
@@ -31,9 +31,9 @@ def machine_bytes() -> int:
         return memory
 
 
-def _shared(team: Team, count: int) -> NDArray[np.float64]:
+def _shared(team: Team, size: int) -> NDArray[np.uint8]:
     """An array for each node. New pages are slow, so memory that no rank holds is used again."""
-    size, made = 8 * max(count, 1), _MADE.setdefault(team, [])
+    size, made = max(size, 1), _MADE.setdefault(team, [])
     in_use = np.array([array() is not None for _, array in made], np.uint8)
     team.unite(in_use)
     fitting = [n for n, (memory, _) in enumerate(made) if len(memory) == size and not in_use[n]]
@@ -43,7 +43,7 @@ def _shared(team: Team, count: int) -> NDArray[np.float64]:
         made[:] = itertools.compress(made, in_use)
         with open(open_on_node(team, size), "r+b") as file:
             memory = mmap.mmap(file.fileno(), size)
-    whole = np.frombuffer(memory)
+    whole = np.frombuffer(memory, np.uint8)
     made.append((memory, weakref.ref(whole)))
     if fitting and team.node.size < team.size:  # `across_nodes` needs zeros
         mine = team.node.share(len(whole))
@@ -57,13 +57,16 @@ def filled(
     shapes: Mapping[str, tuple[int, ...]],
     work: Callable[[Piece, Named], Any],
     pieces: Sequence[Piece],
+    dtypes: Mapping[str, str] | None = None,
 ) -> Named:
     """New arrays, after `work(piece, arrays)` has filled each piece's own part of them."""
-    ends = [0, *itertools.accumulate(map(math.prod, shapes.values()))]
+    kinds = {name: np.dtype(dtypes[name] if dtypes else float) for name in shapes}
+    sizes = (math.prod(shape) * kinds[name].itemsize for name, shape in shapes.items())
+    ends = [0, *itertools.accumulate(size + -size % 8 for size in sizes)]
     divided = team.size > 1 and len(pieces) > 1
-    whole = _shared(team, ends[-1]) if divided else np.empty(ends[-1])
+    whole = _shared(team, ends[-1]) if divided else np.empty(ends[-1], np.uint8)
     arrays = {
-        name: whole[start:stop].reshape(shape)
+        name: whole[start:stop].view(kinds[name])[: math.prod(shape)].reshape(shape)
         for (name, shape), start, stop in zip(shapes.items(), ends, ends[1:], strict=False)
     }
     if divided:

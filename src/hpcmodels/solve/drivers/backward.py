@@ -4,6 +4,9 @@ A model cuts each period's state grid into rows that can be solved independently
 period. Ranks take consecutive rows and threads take rows as they come free. With more ranks than
 rows, a group shares each row. After each period the ranks exchange only the arrays that the period
 before needs; the rest go to the rank that writes.
+
+If the ranks of a single node fill a store, they share the period's memory instead. Then they
+exchange nothing, and they too take rows as they come free.
 """
 
 import itertools
@@ -15,6 +18,7 @@ import numpy as np
 from hpcmodels.compiled.arrays import Array
 from hpcmodels.compiled.jit import read_only
 from hpcmodels.io.stores.layout import Chunk, Layout, Sink
+from hpcmodels.parallel.shared import filled
 from hpcmodels.parallel.team import Progress, Team
 from hpcmodels.solve.drivers.saving import MOST_WRITERS, saving
 
@@ -69,22 +73,22 @@ class BackwardInduction:
         self, unit: str, following: Named, writer: int | None, team: Team
     ) -> dict[Chunk, Array]:
         """A period's chunks. Those that are not `carried` are whole only on the writer, if any."""
-        chunks = {
-            key: np.empty(self.layout.chunk_shape(key[0]), self.layout.variables[key[0]].dtype)
-            for key in self.layout.units[unit]
-        }
-        _, period, *_ = next(iter(chunks))
-        arrays = {key[0]: chunk[0] for key, chunk in chunks.items()}
-
-        rows = list(np.ndindex(self.rows))
+        keys, rows = self.layout.units[unit], list(np.ndindex(self.rows))
+        shapes = {name: self.layout.chunk_shape(name) for name, *_ in keys}
+        dtypes = {name: self.layout.variables[name].dtype for name in shapes}
         group, mine = team.sharing(len(rows))
 
-        def fill(number: int) -> None:
-            out = {name: array[rows[number]] for name, array in arrays.items()}
-            self.step(period, rows[number], following, out, group)
+        def fill(row: tuple[int, ...], arrays: Named) -> None:
+            out = {name: array[(0, *row)] for name, array in arrays.items()}
+            self.step(keys[0][1], row, following, out, group)
 
-        with team.together():
-            team.map(fill, mine)
-        for (name, *_), chunk in chunks.items():
-            team.gather_rows(chunk.reshape(len(rows), -1), None if name in self.carried else writer)
-        return chunks
+        if writer is not None and team.node.size == team.size <= len(rows):
+            arrays = filled(team, shapes, fill, rows, dtypes)
+        else:
+            arrays = {name: np.empty(shape, dtypes[name]) for name, shape in shapes.items()}
+            with team.together():
+                team.map(lambda number: fill(rows[number], arrays), mine)
+            for name, array in arrays.items():
+                to = None if name in self.carried else writer
+                team.gather_rows(array.reshape(len(rows), -1), to)
+        return {key: arrays[key[0]] for key in keys}
