@@ -73,6 +73,9 @@ def filled(
         share_out(team, lambda piece: work(piece, arrays), pieces)
         team.across_nodes(whole)
     else:
+        # Threads begin far apart. Two that touched one new page at once would both have it cleared.
+        stretch = -(-len(pieces) // team.threads)
+        order = sorted(range(len(pieces)), key=lambda number: number % stretch)
         with team.together():
-            team.map(lambda piece: work(piece, arrays), pieces)
+            team.map(lambda number: work(pieces[number], arrays), order)
     return arrays
