@@ -18,7 +18,6 @@ from pathlib import Path
 from typing import Any
 
 CORES, LATENCY, BANDWIDTH = 1000, 5e-6, 10e9  # of projections
-ROUNDS = int(os.environ.get("ROUNDS", "5"))  # of each gain from a second core
 
 
 def parser(description: str | None) -> argparse.ArgumentParser:
@@ -120,7 +119,7 @@ def peak(stages: dict[str, dict]) -> str:
     return f"{max(cost['peak_bytes'] for cost in stages.values()) / 1e6:,.0f} MB"
 
 
-def team_gains(label: str, *arguments: str) -> None:
+def team_gains(label: str, *arguments: str, rounds: int = 5) -> None:
     """The gain on the clock over one core: the median of some rounds, with their range.
 
     Two separate runs at once, which share nothing, show what a second core can give here.
@@ -137,7 +136,7 @@ def team_gains(label: str, *arguments: str) -> None:
     }
     gains, peaks = {name: [] for name in shapes}, {}
     before = total(costs(*arguments), "seconds")
-    for _ in range(ROUNDS):
+    for _ in range(rounds):
         runs = {name: run() for name, run in shapes.items()}
         after = total(costs(*arguments), "seconds")
         for name, found in runs.items():
@@ -145,9 +144,8 @@ def team_gains(label: str, *arguments: str) -> None:
             peaks[name] = peak(found[0])
         before = after
     for name, found in gains.items():
-        gain = (
-            f"{statistics.median(found):.2f} times as fast ({min(found):.2f} to {max(found):.2f})"
-        )
+        gain = f"{statistics.median(found):.2f} times as fast"
+        gain += f" ({min(found):.2f} to {max(found):.2f})" * (rounds > 1)
         row(f"{label} on {name}", f"{gain}, {peaks[name]} for each rank", "1.75")
 
 

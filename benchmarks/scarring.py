@@ -207,10 +207,15 @@ def scaling(second: float) -> None:
     )
 
 
+def scaling_in_full(second: float) -> None:
+    """One round takes twenty minutes, which evens out much of the noise."""
+    team_gains("Solving and simulating all 101 rates", "simulate", "scarring", rounds=1)
+
+
 def first_run(second: float) -> None:
     compilation("scarring")
 
 
 if __name__ == "__main__":
     studies.warm_up()
-    run_parts(__doc__, paper, solves, raw_array, scaling, first_run)
+    run_parts(__doc__, paper, solves, raw_array, scaling, scaling_in_full, first_run)
