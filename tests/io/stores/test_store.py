@@ -2,6 +2,7 @@ import mmap
 
 import numpy as np
 import pytest
+import tensorstore
 
 from hpcmodels.errors import InputError
 from hpcmodels.io.journal import Journal
@@ -40,6 +41,16 @@ def test_xarray_and_the_chunk_reader_see_what_was_written(make, compress):
         np.testing.assert_array_equal(dataset["x"], VALUES[:5])
         assert dataset["x"].sel(row="b").coords["width"].values.tolist() == [0, 0.5, 2]
     np.testing.assert_array_equal(store.chunk("x", 1), VALUES[2:4])
+
+
+@pytest.mark.parametrize("compress", [False, True])
+def test_tensorstore_reads_a_zarr_store(tmp_path, compress):
+    store = store_class("zarr")(tmp_path, LAYOUT, "ours", compress=compress)
+    for i in range(3):
+        store.write(f"unit-{i}", {("x", i): VALUES[2 * i : 2 * i + 2]})
+    store.index()
+    array = tensorstore.open({"driver": "zarr", "kvstore": f"file://{tmp_path}/x"}).result()
+    np.testing.assert_array_equal(array.read().result(), VALUES[:5])
 
 
 def test_an_uncompressed_chunk_is_a_read_only_map_of_its_file(make):

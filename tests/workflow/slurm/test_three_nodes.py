@@ -6,12 +6,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
 
 from hpcmodels import api
-from support import COMMAND, ROOT, contents, the_error
+from support import COMMAND, ROOT, contents, hpcmodels, the_error
 from toy import Toy, until
 
 SCRIPT = ROOT / "hpc/slurm/three-nodes.sh"
@@ -29,6 +30,17 @@ UNTIDY = {
     "SQUEUE_PARTITION": "elsewhere",
     "SQUEUE_STATES": "all",
 }
+OPEN_MPI = {
+    "MPI4PY_MPIABI": "openmpi",
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+}
+needs_open_mpi = pytest.mark.skipif(not shutil.which("mpiexec.openmpi"), reason="no Open MPI")
+SHOW_CORES = """
+import os, platform
+with open(os.environ["TOY_CONTROL"] + "/trace", "a") as trace:
+    print(platform.node(), *os.sched_getaffinity(0), file=trace)
+"""
 
 
 @pytest.fixture(scope="module")
@@ -93,11 +105,46 @@ def test_a_chain_from_an_untidy_shell_has_the_bits_of_one_process(toy, head, lau
     assert "nothing" in head(*submit, env=UNTIDY).stdout.lower()
 
 
+@pytest.mark.skipif(os.cpu_count() < 2, reason="it needs two cores")
+@pytest.mark.parametrize(
+    ("launcher", "ranks", "threads"),
+    [
+        ("mpiexec -n {ranks}", 2, 1),
+        ("srun --mpi=pmi2", 1, 2),
+        pytest.param("mpiexec.openmpi -n {ranks}", 1, 2, marks=needs_open_mpi),
+    ],
+)
+def test_a_submitted_jobs_ranks_have_a_core_for_each_thread(toy, head, launcher, ranks, threads):
+    """`ranks` are on each of two nodes."""
+    python = toy.control / "python"
+    python.write_text(f"#!{sys.executable}\n{SHOW_CORES}")
+    python.chmod(0o755)
+    (toy.control / "cluster.toml").write_text(
+        f'launcher = "{launcher}"\npython = "{python}"\n[job]\nranks = {2 * ranks}\n'
+        f'threads = {threads}\noptions = ["--ntasks-per-node={ranks}"]'
+    )
+    toy.write('stages = ["solve"]', model="CHAINED")
+    env = OPEN_MPI | {"SRUN_CPUS_PER_TASK": "1"}
+    head(*COMMAND, "submit", toy.job, "--cluster=cluster.toml", env=env)
+    until(lambda: not head("squeue", "--noheader").stdout)
+    cores = defaultdict(set)
+    for node, *numbers in toy.trace():
+        cores[node].update(numbers)
+    assert [len(numbers) >= ranks * threads for numbers in cores.values()] == [True, True]
+
+
+def test_nodes_with_their_own_caches_give_a_real_model_the_bits_of_one_rank(toy, head, cluster):
+    job = ("simulate", ROOT / "examples/retirement.toml", "--set", "simulation.people=5000")
+    hpcmodels(*job, "--out=alone")
+    head("env", "-u", "NUMBA_CACHE_DIR", *SRUN[:2], "--nodes=2", "--ntasks=3", *COMMAND, *job)
+    assert contents(toy.control / "runs/retirement", *RESULTS) == contents(Path("alone"), *RESULTS)
+    assert len(list(cluster.glob("disks/n?/home/.cache/hpcmodels/**/kernels"))) >= 2
+
+
+@needs_open_mpi
 def test_open_mpi_gives_the_same_bits(toy, head):
-    if not shutil.which("mpiexec.openmpi"):
-        pytest.skip("there is no Open MPI")
     expected, srun = alone(toy), ("srun", "--mpi=pmix", *SRUN[2:])
-    head(*srun, *COMMAND, "run", toy.job, env={"MPI4PY_MPIABI": "openmpi"})
+    head(*srun, *COMMAND, "run", toy.job, env=OPEN_MPI)
     assert contents(toy.out, *RESULTS) == expected
 
 
