@@ -1,11 +1,30 @@
 """A rank's threads. They run side by side while inside a kernel, and sleep when idle."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, TypeVar
 
 from hpcmodels.parallel.launcher import MOST_THREADS
+
+Item = TypeVar("Item")
+
+
+def ahead(items: Iterable[Item], most: int) -> Generator[Item, None, None]:
+    """The items, of which another thread makes the next few while the caller uses this one."""
+    left, maker = iter(items), ThreadPoolExecutor(1)
+
+    def take() -> list[Item]:
+        return list(itertools.islice(left, 1))
+
+    try:
+        coming = deque(maker.submit(take) for _ in range(most))
+        while made := coming.popleft().result():
+            coming.append(maker.submit(take))
+            yield made[0]
+    finally:
+        maker.shutdown(cancel_futures=True)
 
 
 class Pool:

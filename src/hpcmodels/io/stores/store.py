@@ -7,9 +7,11 @@ record of its files' sizes and checksums once they are whole, and only recorded 
 import abc
 import contextlib
 import functools
+import mmap
 import resource
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, Self
 
@@ -71,7 +73,10 @@ def fill_value(dtype: str) -> Any:
 
 
 def memory_map(path: Path, dtype: str, shape: tuple[int, ...], offset: int = 0) -> Array:
-    return np.memmap(path, dtype, "r", offset, shape).view(np.ndarray)
+    """`np.memmap` would also ask the file system about every folder in the path."""
+    with open(path, "rb", buffering=0) as file:
+        memory = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    return np.ndarray(shape, dtype, memory, offset)
 
 
 class Store(abc.ABC):
@@ -123,12 +128,15 @@ class Store(abc.ABC):
         ours = record and (record["fingerprint"], record["unit"]) == (self.fingerprint, unit)
         return record if ours else None
 
-    def _put(self, unit: str, files: Files) -> None:
-        """Write each file atomically, and then the record."""
-        sums = {}
-        for name, content in files:
+    def _put(self, unit: str, files: Files, each: Callable[..., Iterable[Any]] = map) -> None:
+        """Write `each` file atomically, and then the record."""
+
+        def write(file: tuple[str, bytes | memoryview]) -> tuple[str, list[int]]:
+            name, content = file
             write_bytes(self.path / name, content)
-            sums[name] = [memoryview(content).nbytes, zlib.crc32(content)]
+            return name, [memoryview(content).nbytes, zlib.crc32(content)]
+
+        sums = dict(each(write, files))
         write_json(
             self._record_path(unit), {"fingerprint": self.fingerprint, "unit": unit, "files": sums}
         )
@@ -174,7 +182,8 @@ class Store(abc.ABC):
 
     def index(self) -> None:
         """Make the finished units one data set, without rewriting them."""
-        self._put("index", self._index_files())
+        with ThreadPoolExecutor(8) as threads:  # the files are small, and each waits for the disk
+            self._put("index", self._index_files(), threads.map)
 
     def forget(self, units: Iterable[str]) -> None:
         for unit in units:

@@ -3,13 +3,17 @@
 Units go to groups of ranks as they come free, and a job array can share them out too.
 """
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from hpcmodels.io.stores.layout import Contents, Layout, Sink
+from hpcmodels.io.stores.layout import Contents, Layout, Sink, each_of
 from hpcmodels.parallel.team import Progress, Team
+from hpcmodels.parallel.threads import ahead
+
+_MOST_AHEAD = 3  # chunks
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,10 @@ class IndependentUnits:
         def work(unit: str, group: Team) -> tuple[str, int]:
             chunks = self.solve_unit(unit, group)
             with group.together():
-                if group.leads:
+                if group.leads and group.threads > 1:  # or all but one would wait for each write
+                    with contextlib.closing(ahead(each_of(chunks), _MOST_AHEAD)) as made:
+                        sink.write(unit, made)
+                elif group.leads:
                     sink.write(unit, chunks)
             return unit, team.rank
 
