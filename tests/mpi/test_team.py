@@ -1,6 +1,7 @@
 """These run on every rank of a real `mpiexec`: see test.sh."""
 
 import functools
+import time
 
 import numpy as np
 import pytest
@@ -57,6 +58,15 @@ def test_a_farm_does_each_task_once(team):
     results = team.farm(20, lambda task, group: mine.append(task) or task**2)
     assert results == [task**2 for task in range(20)]
     assert sorted(task for tasks in team.collect(mine) for task in tasks) == list(range(20))
+
+
+def test_rank_0_leaves_the_items_to_others_while_answering_them_takes_its_time(team):
+    def work(number, group):
+        time.sleep(0.1 * team.leads)
+        return team.rank
+
+    ranks = team.deal(range(150), work, keep=lambda position, rank: time.sleep(0.01 * bool(rank)))
+    assert ranks.count(0) <= 4  # it has the time for 14
 
 
 def test_lists_are_joined_in_the_order_of_the_ranks_even_if_some_are_empty(team):

@@ -1,6 +1,7 @@
 """Handing out items from rank 0, and taking their results back.
 
 Rank 0 answers from a thread, so it can work like any other rank: its kernels release the GIL.
+While answering takes much of its time, it begins no item of its own, which would slow every answer.
 One-sided MPI would be shorter, but between nodes it can stall until rank 0 next calls the library.
 """
 
@@ -8,6 +9,8 @@ import contextlib
 import json
 import sys
 import threading
+import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -16,6 +19,7 @@ from hpcmodels.parallel import mpi
 
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 2e-4, 2e-3
 _PROBES = 4  # the first may only make the library fetch what has arrived, and report nothing
+_BUSY_SHARE, _BUSY_PAUSE = 0.25, 0.05
 
 
 class Dealer:
@@ -23,15 +27,35 @@ class Dealer:
 
     def __init__(self, items: Sequence[Any], keep: Callable[[int, Any], None]) -> None:
         self.results: list[Any] = [None] * len(items)
-        self._left, self._keep, self._lock = enumerate(items), keep, threading.Lock()
+        self._left, self._keep, self._lock = deque(enumerate(items)), keep, threading.Lock()
 
-    def trade(self, done: Sequence[Any] | None) -> tuple[int, Any] | None:
-        """Take a position and its result, if any. Give the next position and item, if any."""
-        with self._lock:
-            if done:
+    def trade(
+        self, done: Sequence[Any] | None, busy: Callable[[], bool] = lambda: False
+    ) -> tuple[int, Any] | None:
+        """Take a position and its result, if any. Give the next position and item, if any.
+
+        A caller that has brought a result gets no other item for as long as it is `busy`.
+        """
+        if done:
+            with self._lock:
                 position, self.results[done[0]] = done
                 self._keep(position, self.results[position])
-            return next(self._left, None)
+            while self._left and busy():
+                time.sleep(_BUSY_PAUSE)
+        with self._lock:
+            return self._left.popleft() if self._left else None
+
+
+class Load:
+    """The seconds that rank 0 has spent in answering, since it was last asked."""
+
+    def __init__(self) -> None:
+        self._since, self.seconds = time.perf_counter(), 0.0
+
+    def is_heavy(self) -> bool:
+        heavy = self.seconds > _BUSY_SHARE * (time.perf_counter() - self._since)
+        self._since, self.seconds = time.perf_counter(), 0.0
+        return heavy
 
 
 class Line:
@@ -49,7 +73,7 @@ class Line:
 
     @contextlib.contextmanager
     def answering(
-        self, answer: Callable[[Any], Any], fail: Callable[[BaseException], None]
+        self, answer: Callable[[Any], Any], fail: Callable[[BaseException], None], load: Load
     ) -> Iterator[None]:
         """On rank 0, answer questions until the block ends."""
         if not mpi.allows_threads():
@@ -62,7 +86,9 @@ class Line:
                 while not closed.wait(pause):
                     pause = min(2 * pause, _LONGEST_PAUSE)
                     while any(self.communicator.Iprobe(status=status) for _ in range(_PROBES)):
+                        began = time.perf_counter()
                         self._send(answer(self._receive(status)), status.source)
+                        load.seconds += time.perf_counter() - began
                         pause = _SHORTEST_PAUSE
             except BaseException as error:
                 fail(error)

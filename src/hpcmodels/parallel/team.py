@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from hpcmodels.errors import HpcmodelsError, InputError, note
 from hpcmodels.parallel import launcher, mpi
-from hpcmodels.parallel.dealer import Dealer, Line
+from hpcmodels.parallel.dealer import Dealer, Line, Load
 from hpcmodels.parallel.threads import Pool
 
 Item = TypeVar("Item")
@@ -248,7 +248,7 @@ class Team:
             keep(position, result)
             progress(done := done + 1, count)
 
-        dealer = Dealer(items if self.leads else (), kept)
+        dealer, load = Dealer(items if self.leads else (), kept), Load()
         width = max(self.ranks_per_task, self.size // count if widen and count else 1)
         on_threads = on_threads and width == 1 and count >= self.size * self.threads
         failed = threading.Event()
@@ -257,7 +257,7 @@ class Team:
             if not self.leads:
                 return self._open_line().ask({"finished": finished})
             # Through JSON here too, or a tuple would turn into a list only on more ranks.
-            return _as_json(dealer.trade(_as_json(finished)))
+            return _as_json(dealer.trade(_as_json(finished), load.is_heavy))
 
         def work_as(group: Team) -> None:
             finished = None
@@ -281,7 +281,8 @@ class Team:
         elif count:
             group = self._group(width, lambda c: c.Split(self.rank // width, self.rank))
             line = self._open_line()
-            with line.answering(reply, self._end_all) if self.leads else contextlib.nullcontext():
+            answering = line.answering(reply, self._end_all, load)
+            with answering if self.leads else contextlib.nullcontext():
                 if self.rank // width < count:
                     take_part(group)
                 self.meet()

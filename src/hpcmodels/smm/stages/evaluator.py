@@ -3,12 +3,13 @@
 Rank 0 alone runs the method, so it takes every decision. The other ranks only evaluate.
 """
 
+import functools
 import json
 import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pydantic
@@ -27,7 +28,8 @@ SAME_POINT = 1e-8  # as a share of the box
 _CELLS, _SHIFT = 65_521, 0.382  # a lattice whose faces miss round numbers
 
 
-class Request(NamedTuple):
+@dataclass(frozen=True)
+class Request:
     """An evaluation to make.
 
     Attributes:
@@ -39,12 +41,12 @@ class Request(NamedTuple):
     """
 
     parameters: dict[str, float]
-    changes: Mapping[str, Any] = {}
+    changes: Mapping[str, Any] = field(default_factory=dict)
     noise: bool = False
-    widths: Mapping[str, float] = {}
+    widths: Mapping[str, float] = field(default_factory=dict)
     label: str = ""
 
-    @property
+    @functools.cached_property
     def key(self) -> str:
         return json.dumps([self.parameters, self.changes, self.noise], sort_keys=True)
 
@@ -164,7 +166,7 @@ class Evaluator:
 
         while (label := engine.team.by_leader(advance)) is not None:
             engine.deal(
-                [request[:3] for request in missing],
+                [(request.parameters, request.changes, request.noise) for request in missing],
                 self._evaluate,
                 label,
                 widen=True,
