@@ -1,11 +1,13 @@
 """Kill runs at random times, and check that nothing is lost and no bit changes.
 
-Each run is a small scarring job. A kill hits a rank under mpiexec, a task of an array, or a whole
-node of the three that hpc/slurm/three-nodes.sh starts. That last kind needs root and SLURM.
+The runs take turns between a small scarring job, whose units are independent, and a loan job, whose
+periods are written in the background. A kill hits a rank under mpiexec, a task of an array, or one
+of three nodes. That last kind needs root and SLURM.
 """
 
 import argparse
 import contextlib
+import itertools
 import os
 import random
 import signal
@@ -15,16 +17,18 @@ import tempfile
 import time
 from pathlib import Path
 
-from measure import launcher
+from measure import launcher, row
+from nodes import SRUN, Nodes, results, three_nodes
 
-JOB = f"""
-model = "scarring"
+JOBS = {
+    "scarring": f"""
 simulation.people = 300
 parameters.low.sd_productivity = 0.06
 study = {{ educations = ["low"], variants = ["baseline"] }}
 grid = {{ deltas = {[n / 50 for n in range(40)]}, match = 5, baseline_productivity = 7 }}
-"""
-NODES = Path(__file__).resolve().parents[1] / "hpc/slurm/three-nodes.sh"
+""",
+    "loans": "simulation.people = 100_000",
+}
 QUIET = {"stdin": subprocess.DEVNULL, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 
 
@@ -33,18 +37,13 @@ def command(stage: str, out: Path, *more: str) -> list[str]:
     return [sys.executable, "-m", "hpcmodels", stage, job, "--out", out, "--threads=1", *more]
 
 
-def results(out: Path) -> dict[Path, bytes]:
-    files = [*out.glob("tables/*.csv"), *out.glob("policies.zarr/**/*")]
-    return {file.relative_to(out): file.read_bytes() for file in files if file.is_file()}
-
-
 def finished_units(out: Path) -> set[tuple[str, int]]:
     """With the time of each one's record, which would change if it were solved again."""
     found = set()
-    for record in (*out.glob("work/*/*/_complete/delta*"), *out.glob("*/_complete/delta*")):
+    for record in (*out.glob("work/*/*/_complete/*.json"), *out.glob("*/_complete/*.json")):
         with contextlib.suppress(FileNotFoundError):
-            found.add((record.name, record.stat().st_mtime_ns))
-    return found
+            found.add((record.stem, record.stat().st_mtime_ns))
+    return {record for record in found if record[0] != "index"}
 
 
 def leaves(pid: int) -> list[int]:
@@ -52,14 +51,13 @@ def leaves(pid: int) -> list[int]:
     return [leaf for child in children for leaf in leaves(int(child))] or [pid]
 
 
-def kill_once(kind: str, out: Path, cluster: Path, chance: random.Random) -> bool:
+def kill_once(kind: str, out: Path, nodes: Nodes | None, chance: random.Random) -> bool:
     """Start or resume the run, and kill it soon after it gets to work. False if it ended first."""
-    on_head = [NODES, "on", cluster, "head", "srun", "--mpi=pmi2", "--nodes=3", "--ntasks=3"]
-    words = {
-        "rank": [*launcher(2), *command("simulate", out)],
-        "task": command("solve", out, "--task=1", "--tasks=1"),
-        "node": [*on_head, *command("simulate", out)],
-    }[kind]
+    if kind == "task":
+        words = command("solve", out, "--task=1", "--tasks=1")
+    else:
+        launch = nodes.on_head(*SRUN) if kind == "node" else launcher(2)
+        words = [*launch, *command("simulate", out)]
     began = time.time()
     with subprocess.Popen(words, **QUIET) as run:
         while run.poll() is None and not any(p.stat().st_mtime > began for p in out.glob(".lock")):
@@ -68,43 +66,55 @@ def kill_once(kind: str, out: Path, cluster: Path, chance: random.Random) -> boo
             assert run.wait(chance.uniform(0, 2.5)) == 0, f"{kind}: the run failed by itself"
             return False
         if kind == "node":
-            subprocess.run([NODES, "crash", cluster, f"n{chance.randint(1, 3)}"], check=True)
+            nodes.crash(chance.randint(1, 3))
         else:
             with contextlib.suppress(FileNotFoundError, ProcessLookupError):
                 os.kill(chance.choice(leaves(run.pid)), signal.SIGKILL)
         return run.wait(120) != 0
 
 
-def drill(kinds: list[str], home: Path, cluster: Path) -> None:
-    (home / "job.toml").write_text(JOB)
-    subprocess.run(command("simulate", home / "whole"), check=True, **QUIET)
-    chance, expected, runs = random.Random(0), results(home / "whole"), 0
-    while kinds:
-        out, kept, kind = home / f"run-{(runs := runs + 1)}", set(), kinds[-1]
-        while kinds and kinds[-1] == kind and kill_once(kind, out, cluster, chance):
-            kinds.pop()
-            assert kept <= (kept := finished_units(out)), "a finished unit was lost or redone"
-        subprocess.run(command("solve", out), check=True, **QUIET)
-        subprocess.run(command("simulate", out), check=True, **QUIET)
-        assert kept <= finished_units(out), "a finished unit was lost or redone"
-        assert results(out) == expected, f"the bits differ in {out}"
-        print(f"Run {runs} has the same bits. Kills to go: {len(kinds)}.", flush=True)
+def uninterrupted(model: str, home: Path) -> dict[Path, bytes]:
+    (home / model).mkdir()
+    (home / model / "job.toml").write_text(f'model = "{model}"\n{JOBS[model]}')
+    subprocess.run(command("simulate", home / model / "whole"), check=True, **QUIET)
+    return results(home / model / "whole")
+
+
+def drill(kinds: list[str], home: Path, nodes: Nodes | None) -> None:
+    chance, expected = random.Random(0), {model: uninterrupted(model, home) for model in JOBS}
+    for number, model in enumerate(itertools.cycle(JOBS), 1):
+        if not kinds:
+            return
+        with tempfile.TemporaryDirectory(dir=home / model) as folder:
+            out, kept, kind = Path(folder), set(), kinds[-1]
+            while kinds and kinds[-1] == kind and kill_once(kind, out, nodes, chance):
+                kinds.pop()
+                before, kept = kept, finished_units(out)
+                assert before <= kept, "a finished unit was lost or redone"
+                print(f"Killed a {kind} of {model}, with {len(kept)} units done.", flush=True)
+            subprocess.run(command("solve", out), check=True, **QUIET)
+            subprocess.run(command("simulate", out), check=True, **QUIET)
+            assert kept <= finished_units(out), "a finished unit was lost or redone"
+            assert results(out) == expected[model], f"the bits of {model} differ"
+        print(f"Run {number} has the same bits. Kills to go: {len(kinds)}.", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    counts = {"node": 3, "rank": 37, "task": 60}
+    counts = {"node": 6, "rank": 47, "task": 47}
     for kind, count in counts.items():
         parser.add_argument(f"--{kind}s", type=int, default=count)
     arguments = vars(parser.parse_args())
     kinds = [kind for kind in counts for _ in range(arguments[f"{kind}s"])]
     with contextlib.ExitStack() as stack:
-        home, cluster = (Path(stack.enter_context(tempfile.TemporaryDirectory())) for _ in "12")
-        if "node" in kinds:
-            stack.callback(subprocess.run, [NODES, "stop", cluster])
-            subprocess.run([NODES, "start", cluster], check=True)
-        drill(kinds.copy(), home, cluster)
-    print(f"{len(kinds)} kills lost nothing and changed no bit.")
+        home = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        # With a cache of its own, a node would still be compiling when it was killed.
+        os.environ.setdefault("NUMBA_CACHE_DIR", str(home / "kernels"))
+        drill(kinds.copy(), home, stack.enter_context(three_nodes()) if "node" in kinds else None)
+    listed = ", ".join(f"{count} of {kind}" for kind, count in arguments.items())
+    row(
+        f"{len(kinds)} kills at random times: {listed}", "No finished unit lost, and no bit changed"
+    )
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ Run it on a quiet machine with two cores and 6 GB of free disk. `--only` picks s
 import cProfile
 import json
 import pstats
+import statistics
 import sys
 import tempfile
 from pathlib import Path
@@ -13,6 +14,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
+from estimation import rank_0_seconds
 from measure import (
     compilation,
     costs,
@@ -83,11 +85,12 @@ def sharing_a_case(folder: str) -> tuple[float, float, float]:
 def on_many_cores(solving: float, simulating: float, folder: str) -> None:
     """A projection for 500 ranks of 2 threads, in plain CPU seconds.
 
-    Each solve has a rank, so the longest sets the pace. The four cases and the two groups' moments
-    then run side by side, and rank 0 makes the tables.
+    Each solve has a rank, so the longest set the pace. They are handed out first. The four cases
+    and the two groups' moments then run side by side, and rank 0 makes the tables.
     """
     one = ("--set", "study.educations=[low]", "--set", "study.variants=[extended]")
-    longest = costs("solve", "scarring", *one, "--set", "grid.deltas=[0.05]", threads=2)
+    one = ("solve", "scarring", *one, "--set", "grid.deltas=[0.05]")
+    longest = statistics.median(costs(*one, threads=2)["solve"]["seconds"] for _ in range(5))
     settings, (decoding, following, answering) = Settings(), sharing_a_case(folder)
     questions = 4 * settings.simulation.people
     exchanges = 160 * (exchange(8 * questions) + exchange(2 * questions))
@@ -104,7 +107,8 @@ def on_many_cores(solving: float, simulating: float, folder: str) -> None:
     }
     serial = spent["stages", "simulate"] - spent["stages", "work"]
     parts = {
-        "the longest solve, with the index": longest["solve"]["seconds"],
+        "handing out": len(backward.problem(settings).layout.units) / 2 * rank_0_seconds()[0],
+        "the longest solve, with the index": longest,
         "simulations": max(decoding + following + answering + exchanges, measuring),
         "tables": serial,
     }

@@ -1,0 +1,62 @@
+"""Start real jobs over three nodes, and compare their tables and policies with those of one rank.
+
+It needs root, SLURM and Debian's Open MPI. Each node compiles the kernels into its own cache.
+"""
+
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from measure import launcher, row, run_parts
+from nodes import SRUN, Nodes, results, three_nodes
+
+JOBS = {
+    "loans": {},
+    "scarring": {"grid.deltas": [0, 0.05, 0.2], "simulation.people": 2000},
+    "fund": {"productivity.nodes": 3, "grid.debts": 61, "grid.weights": 101},
+    f"{Path(__file__).with_name('problems.py')}:LARGE": {"simulation.people": 50_000},
+}
+SMALL = str(Path(__file__).parents[1] / "examples" / "retirement.toml")
+STARTS = 20
+
+_OPEN_MPI = ("env", "MPI4PY_MPIABI=openmpi", "OMPI_ALLOW_RUN_AS_ROOT=1")
+_OPEN_MPI += ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1",)
+_ALLOCATION = ("salloc", "--quiet", "--nodes=3", "--ntasks-per-node=2")
+LAUNCHERS = {  # two ranks on each node
+    "MPICH under `srun --mpi=pmi2`": (*_ALLOCATION, "srun", "--mpi=pmi2"),
+    "MPICH under its `mpiexec`": (*_ALLOCATION, *launcher(6)),
+    "Open MPI under `srun --mpi=pmix`": (*_OPEN_MPI, *_ALLOCATION, "srun", "--mpi=pmix"),
+    "Open MPI under its `mpiexec`": (*_OPEN_MPI, *_ALLOCATION, "mpiexec.openmpi", "-n", "6"),
+}
+
+
+def simulated(job: str, launch: list) -> dict[Path, bytes] | None:
+    with tempfile.TemporaryDirectory() as out:
+        command = [sys.executable, "-m", "hpcmodels", "simulate", job, "--out", out, "--threads=1"]
+        command += [f"--set={key}={json.dumps(value)}" for key, value in JOBS.get(job, {}).items()]
+        quiet = {"stdin": subprocess.DEVNULL, "stdout": subprocess.DEVNULL}
+        done = subprocess.run([*launch, *command, "--quiet"], timeout=900, **quiet)
+        return None if done.returncode else results(Path(out))
+
+
+def same_bits(nodes: Nodes, launch: tuple, jobs: list[str], expected: dict) -> str:
+    for job in set(jobs) - expected.keys():
+        expected[job] = simulated(job, [])
+        assert expected[job], f"{job} fails on one rank"
+    same = sum(simulated(job, nodes.on_head(*launch)) == expected[job] for job in jobs)
+    return f"{same} of {len(jobs)} start, finish, and have the bits of one rank"
+
+
+def launches(second: float) -> None:
+    expected = {}
+    with three_nodes() as nodes:
+        found = same_bits(nodes, SRUN, [SMALL] * STARTS, expected)
+        row("A small job on three nodes, under `srun --mpi=pmi2`", found, f"{STARTS}")
+        for name, launch in LAUNCHERS.items():
+            row(f"Four models on 6 ranks, with {name}", same_bits(nodes, launch, [*JOBS], expected))
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, launches)
