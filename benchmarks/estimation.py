@@ -151,9 +151,9 @@ def _replayed(folder: str) -> tuple[list[list], float]:
         sys.exit(f"{folder} lacks an evaluation. Run jobs/loans_estimation.toml there again.")
 
     def replay(stage: str, method) -> float:
-        journal, engine = run.journal(stage, JOURNAL), Engine()
-        journal.entries()
-        engine.journal, engine.earlier = lambda name: journal, lambda s: run.tables(s, own=True)
+        (journal := run.journal(stage, JOURNAL)).entries()
+        engine = Engine(journals=lambda name: journal if name == JOURNAL else Journal())
+        engine.earlier = functools.partial(run.tables, own=True)
         study = method(unlogged, run.settings(stage))
         return cpu_time(lambda: study.run(engine))[0]
 

@@ -1,11 +1,9 @@
-"""The loan model at paper size: CPU time, the plain twin, threads, ranks, memory and compilation.
+"""The loan model at paper size: CPU time, the plain twin, memory and compilation.
 
 Run it on a quiet machine. `--only` picks some of the parts.
 """
 
-from loans_profile import Evaluation
 from measure import (
-    CORES,
     compilation,
     costs,
     cpu_time,
@@ -13,7 +11,6 @@ from measure import (
     rounded,
     row,
     run_parts,
-    team_gains,
     total,
 )
 
@@ -63,40 +60,11 @@ def evaluation(second: float) -> None:
     )
 
 
-def profile(second: float) -> None:
-    """Where the time goes, and what that implies for many cores."""
-    evaluation = Evaluation(Settings())
-    solving, simulating = evaluation.solving, evaluation.simulating
-    whole, compiled = solving.total + simulating.total, solving.in_kernels + simulating.in_kernels
-    parts = {
-        "the solver's saving step": solving["_saving_step"],
-        "its hours step": solving["_hours_step"],
-        "simulated choices": simulating["choose"],
-    }
-    parts |= {"other kernels": compiled - sum(parts.values()), "Python": whole - compiled}
-    row("Where the time goes", ", ".join(f"{name} {t / whole:.0%}" for name, t in parts.items()))
-    for label, spent, seconds, pieces in (
-        ("One solve", solving, evaluation.solve_seconds, f"{evaluation.rows} rows"),
-        (
-            "One simulation",
-            simulating,
-            evaluation.simulation_seconds,
-            f"{evaluation.blocks} blocks",
-        ),
-    ):
-        gain = rounded(spent.total / seconds(CORES))
-        row(
-            f"{label} on 1,000 ranks (a projection)",
-            f"{gain} times as fast, with groups on {pieces}",
-        )
-
-
-def scaling(second: float) -> None:
+def stored(second: float) -> None:
     command = ("simulate", "loans")
     alone = costs(*command)
     seconds = total(alone, "cpu_seconds") / second
     row("One evaluation through the store on disk", f"{seconds:.1f} s, {peak(alone)}", "1.5 GB")
-    team_gains("That", *command)
     more = costs(*command, "--set", "simulation.people=16000000")
     ratio = more["simulate"]["cpu_seconds"] / alone["simulate"]["cpu_seconds"]
     row("10 times the people", f"{ratio:.1f} times the simulation's CPU, {peak(more)}", "10 times")
@@ -121,4 +89,4 @@ def contracts(second: float) -> None:
 
 if __name__ == "__main__":
     stages.warm_up()
-    run_parts(__doc__, evaluation, profile, scaling, first_run, contracts)
+    run_parts(__doc__, evaluation, stored, first_run, contracts)

@@ -1,4 +1,4 @@
-"""Users' models against specialist tools, on one thread in one process; then teams and size.
+"""Users' models against specialist tools, on one thread in one process; then size.
 
 A comparison is left out if its tool is not installed. `peers.py` names the packages.
 """
@@ -21,7 +21,6 @@ from measure import (
     rounded,
     row,
     run_parts,
-    team_gains,
     total,
 )
 
@@ -130,9 +129,6 @@ def many_states(second: float) -> None:
     large, larger = costs(*command), costs("solve", f"{PROBLEMS}:LARGER")
     label, seconds = "A million states a period, stored", total(large, "cpu_seconds")
     row(label, f"{seconds / second:.1f} s, {peak(large)}")
-    many = (f"{PROBLEMS}:LARGE", "--set", "simulation.people=2000000")
-    costs("simulate", *many)
-    team_gains("Solving that, and simulating 2 million people,", "simulate", *many)
     ratio = total(larger, "cpu_seconds") / seconds
     row("Ten million states a period", f"{ratio:.0f} times the CPU, {peak(larger)}", "15 times")
 
@@ -159,7 +155,6 @@ def many_people(second: float) -> None:
         f"{total(many, 'cpu_seconds') / second:.1f} s, {peak(many)}; the simulation takes "
         f"{ratio:.1f} times the CPU of 200,000, which need {peak(few)}",
     )
-    team_gains("That", *command, "simulation.people=2000000")
 
 
 if __name__ == "__main__":

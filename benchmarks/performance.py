@@ -17,8 +17,10 @@ PAGE = HERE.parent / "docs" / "performance.md"
 
 
 def machine() -> str:
-    named = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    facts = Path("/proc/cpuinfo").read_text()
+    named, family = (re.search(rf"{key}\s*: (.*)", facts) for key in ("model name", "cpu family"))
     processor = named[1] if named else platform.machine()
+    processor += f" (family {family[1]})" if family else ""
     return f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}"
 
 

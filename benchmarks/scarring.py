@@ -1,4 +1,4 @@
-"""The scarring model at paper size: CPU time, memory, disk, raw arrays, the plain twin and teams.
+"""The scarring model at paper size: CPU time, memory, disk, raw arrays and the plain twin.
 
 Run it on a quiet machine with two cores and 6 GB of free disk. `--only` picks some of the parts.
 """
@@ -25,7 +25,6 @@ from measure import (
     rounded,
     row,
     run_parts,
-    team_gains,
 )
 
 from hpcmodels import api
@@ -198,9 +197,7 @@ def raw_array(second: float) -> None:
         )
 
 
-def scaling(second: float) -> None:
-    command = ("simulate", "scarring", "--set", "grid.deltas=[0, 0.03, 0.05, 0.1, 0.2, 0.5]")
-    team_gains("Solving and simulating six perceived rates", *command)
+def many_people(second: float) -> None:
     command = ("simulate", "scarring", *ONE_CASE, "--set", "grid.deltas=[0, 0.05, 0.2]")
     few, many = costs(*command), costs(*command, "--set", "simulation.people=100000")
     ratio = many["simulate"]["cpu_seconds"] / few["simulate"]["cpu_seconds"]
@@ -211,15 +208,10 @@ def scaling(second: float) -> None:
     )
 
 
-def scaling_in_full(second: float) -> None:
-    """One round takes twenty minutes, which evens out much of the noise."""
-    team_gains("Solving and simulating all 101 rates", "simulate", "scarring", rounds=1)
-
-
 def first_run(second: float) -> None:
     compilation("scarring")
 
 
 if __name__ == "__main__":
     studies.warm_up()
-    run_parts(__doc__, paper, solves, raw_array, scaling, scaling_in_full, first_run)
+    run_parts(__doc__, paper, solves, raw_array, many_people, first_run)
