@@ -3,13 +3,17 @@
 Run it on a quiet machine with two cores. `--only` picks some of the parts.
 """
 
+import tempfile
 from pathlib import Path
+from unittest import mock
 
 from loans_profile import Evaluation
 from measure import CORES, costs, rounded, row, run_parts, team_gains
 
 from hpcmodels.models.loans.settings import Settings
 from hpcmodels.models.loans.studies import stages
+
+ROOT = Path(__file__).parents[1]
 
 
 def loans(second: float) -> None:
@@ -23,10 +27,18 @@ def scarring(second: float) -> None:
 
 
 def own(second: float) -> None:
-    model = f"{Path(__file__).with_name('problems.py')}:LARGE"
-    command = ("simulate", model, "--set", "simulation.people=2000000")
-    costs(*command)  # a user's functions are compiled at their first use
-    team_gains("Your own model, with a million states and 2 million people,", *command, rounds=7)
+    many = ("--set", "simulation.people=2000000")
+
+    def gains(label: str, *job: str) -> None:
+        costs("simulate", *job)  # a user's functions are compiled at their first use
+        team_gains(label, "simulate", *job)
+
+    large = (f"{ROOT}/benchmarks/problems.py:LARGE", *many)
+    gains("An own model of a million states a period, with 2 million people,", *large)
+    with mock.patch.object(tempfile, "tempdir", "/dev/shm"):
+        gains("That with its run folder in memory,", *large)
+    gains("`retirement` with 2 million people", f"{ROOT}/examples/retirement.toml", *many)
+    gains("`occupations`", f"{ROOT}/examples/occupations.toml")
 
 
 def loans_on_many_cores(second: float) -> None:

@@ -107,6 +107,7 @@ def costs(
         cores = sorted(os.sched_getaffinity(0))[first_core:][: ranks * threads]
         pinned = ["taskset", "-c", ",".join(map(str, cores))]
         options = ["--out", out, "--threads", str(threads)]
+        os.sync()  # the disk may still be deleting the run before
         subprocess.run([*pinned, *command, *options], check=True, capture_output=True)
         return {p.stem: json.loads(p.read_text())["cost"] for p in Path(out).glob("stages/*.json")}
 

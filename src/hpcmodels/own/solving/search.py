@@ -21,6 +21,7 @@ from hpcmodels.parallel.shared import Named, filled
 from hpcmodels.parallel.team import Team
 
 _SEARCHED = 12_000  # outcomes in a piece, if each takes dozens of evaluations
+_COMPARED = 8 * BATCH  # if each takes one. In a smaller piece, threads wait for Python.
 
 
 def outcomes_of(bellman: Bellman) -> int:
@@ -79,7 +80,7 @@ class Search:
                 )
             bellman = Bellman(economy, period, following)
             work = economy.options * outcomes_of(bellman) * self._draws(period, rows)
-        batch = _SEARCHED if graph.amounts else 3 * BATCH
+        batch = _SEARCHED if graph.amounts else _COMPARED
         pieces = [
             (some, knots)
             for some in slices(len(rows), batch // (work * economy.points))
