@@ -2,7 +2,9 @@
 
 import errno
 import importlib
+import os
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -111,3 +113,21 @@ def test_a_cache_that_cannot_be_written_is_still_read_and_costs_one_note(run, mo
     assert run() == (75, False)
     assert run("0.25", "0.5") == run("0.25", "0.5") == (50, True)
     assert caplog.text.count("Disk quota exceeded") == 1
+
+
+def test_a_kernels_bits_do_not_depend_on_what_was_compiled_before_it(tmp_path):
+    """numba compiles `**` as a function of its own. Fused with the sum, it is rounded only once."""
+    (tmp_path / "squares.py").write_text(
+        "import sys, numba\n"
+        "from hpcmodels.compiled.jit import kernel\n"
+        "def gap(x, y): return x**2 - y\n"
+        "forms, x = {'fused': kernel(gap), 'plain': numba.njit(error_model='numpy')(gap)}, 0.1\n"
+        "print(sorted((name, forms[name](x, x * x)) for name in sys.argv[1:]))\n"
+    )
+
+    def in_order(*names):
+        command = [sys.executable, tmp_path / "squares.py", *names]
+        cache = {"NUMBA_CACHE_DIR": str(tmp_path / names[0])}
+        return subprocess.check_output(command, env=os.environ | cache, text=True)
+
+    assert in_order("fused", "plain") == in_order("plain", "fused")

@@ -18,6 +18,7 @@ import numba
 from numba import cloudpickle
 from numba.core import bytecode, caching, compiler, serialize
 
+from hpcmodels.compiled import subroutines
 from hpcmodels.digests import cache
 from hpcmodels.digests.objects import digest_of
 from hpcmodels.errors import note
@@ -25,10 +26,12 @@ from hpcmodels.errors import note
 Compiled = TypeVar("Compiled")
 
 _SETTINGS = ("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "OPT", "SLP_VECTORIZE")
+_EDITION = 2  # raise it if the same source would now be compiled to other code
 
 # numba tells functions of one name apart by a counter, which starts at 1 in every process. Two kept
 # versions could then have one symbol, and a process that loaded both would call the first for both.
 bytecode.FunctionIdentity._unique_ids = itertools.count(secrets.randbits(48))
+subroutines.keep_apart()
 
 _WAITS: list[Callable[[], None]] = []
 
@@ -76,7 +79,7 @@ class _Entries(caching.NullCache):
             tuple(map(_spelled, arguments)),
             str(getattr(sig, "return_type", "")),
             target_context.codegen().magic_tuple(),  # the kind of CPU
-            (numba.__version__, llvmlite.__version__, sys.version_info[:2]),
+            (_EDITION, numba.__version__, llvmlite.__version__, sys.version_info[:2]),
             tuple(str(getattr(numba.config, name, None)) for name in _SETTINGS),
         )
         self._names[sig] = f"kernels/{function.__module__}.{function.__name__}-{digest}"
