@@ -51,6 +51,13 @@ def leaves(pid: int) -> list[int]:
     return [leaf for child in children for leaf in leaves(int(child))] or [pid]
 
 
+def at_work(kind: str, out: Path, began: float) -> bool:
+    """Three nodes are slow to start, so they must have finished a unit."""
+    if kind == "node":
+        return any(nanoseconds > 1e9 * began for _, nanoseconds in finished_units(out))
+    return any(lock.stat().st_mtime > began for lock in out.glob(".lock"))
+
+
 def kill_once(kind: str, out: Path, nodes: Nodes | None, chance: random.Random) -> bool:
     """Start or resume the run, and kill it soon after it gets to work. False if it ended first."""
     if kind == "task":
@@ -60,7 +67,7 @@ def kill_once(kind: str, out: Path, nodes: Nodes | None, chance: random.Random) 
         words = [*launch, *command("simulate", out)]
     began = time.time()
     with subprocess.Popen(words, **QUIET) as run:
-        while run.poll() is None and not any(p.stat().st_mtime > began for p in out.glob(".lock")):
+        while run.poll() is None and not at_work(kind, out, began):
             time.sleep(0.01)
         with contextlib.suppress(subprocess.TimeoutExpired):
             assert run.wait(chance.uniform(0, 2.5)) == 0, f"{kind}: the run failed by itself"

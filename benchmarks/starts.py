@@ -14,8 +14,8 @@ from nodes import SRUN, Nodes, results, three_nodes
 
 JOBS = {
     "loans": {},
-    "scarring": {"grid.deltas": [0, 0.05, 0.2], "simulation.people": 2000},
-    "fund": {"productivity.nodes": 3, "grid.debts": 61, "grid.weights": 101},
+    "scarring": {"grid.deltas": [0, 0.05, 0.2], "study.variants": ["baseline"]},
+    "fund": {"productivity.nodes": 3, "grid.debts": 61, "study.economies": ["imd", "fund"]},
     f"{Path(__file__).with_name('problems.py')}:LARGE": {"simulation.people": 50_000},
 }
 SMALL = str(Path(__file__).parents[1] / "examples" / "retirement.toml")
@@ -23,12 +23,12 @@ STARTS = 20
 
 _OPEN_MPI = ("env", "MPI4PY_MPIABI=openmpi", "OMPI_ALLOW_RUN_AS_ROOT=1")
 _OPEN_MPI += ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1",)
-_ALLOCATION = ("salloc", "--quiet", "--nodes=3", "--ntasks-per-node=2")
-LAUNCHERS = {  # two ranks on each node
+_ALLOCATION = ("salloc", "--quiet", "--nodes=3", "--ntasks=4")
+LAUNCHERS = {  # one node has two ranks
     "MPICH under `srun --mpi=pmi2`": (*_ALLOCATION, "srun", "--mpi=pmi2"),
-    "MPICH under its `mpiexec`": (*_ALLOCATION, *launcher(6)),
+    "MPICH under its `mpiexec`": (*_ALLOCATION, *launcher(4)),
     "Open MPI under `srun --mpi=pmix`": (*_OPEN_MPI, *_ALLOCATION, "srun", "--mpi=pmix"),
-    "Open MPI under its `mpiexec`": (*_OPEN_MPI, *_ALLOCATION, "mpiexec.openmpi", "-n", "6"),
+    "Open MPI under its `mpiexec`": (*_OPEN_MPI, *_ALLOCATION, "mpiexec.openmpi", "-n", "4"),
 }
 
 
@@ -45,8 +45,9 @@ def same_bits(nodes: Nodes, launch: tuple, jobs: list[str], expected: dict) -> s
     for job in set(jobs) - expected.keys():
         expected[job] = simulated(job, [])
         assert expected[job], f"{job} fails on one rank"
-    same = sum(simulated(job, nodes.on_head(*launch)) == expected[job] for job in jobs)
-    return f"{same} of {len(jobs)} start, finish, and have the bits of one rank"
+    wrong = [job for job in jobs if simulated(job, nodes.on_head(*launch)) != expected[job]]
+    found = f"{len(jobs) - len(wrong)} of {len(jobs)} finish with the bits of one rank"
+    return found + f". Not {', '.join(wrong)}." * bool(wrong)
 
 
 def launches(second: float) -> None:
@@ -55,7 +56,7 @@ def launches(second: float) -> None:
         found = same_bits(nodes, SRUN, [SMALL] * STARTS, expected)
         row("A small job on three nodes, under `srun --mpi=pmi2`", found, f"{STARTS}")
         for name, launch in LAUNCHERS.items():
-            row(f"Four models on 6 ranks, with {name}", same_bits(nodes, launch, [*JOBS], expected))
+            row(f"Four models on 4 ranks, with {name}", same_bits(nodes, launch, [*JOBS], expected))
 
 
 if __name__ == "__main__":
