@@ -20,4 +20,4 @@ def _compile_subroutine(context: Any, *arguments: Any, **options: Any) -> Any:
 
 
 def keep_apart() -> None:
-    BaseContext.compile_subroutine = _compile_subroutine  # type: ignore[method-assign]
+    BaseContext.compile_subroutine = _compile_subroutine  # type: ignore[assignment, method-assign]
