@@ -1,6 +1,6 @@
 """Run the benchmarks, and put their rows into docs/performance.md.
 
-It takes about 80 minutes, on a quiet machine with two cores. Name some benchmarks to redo only
+It takes over an hour, as root on a quiet machine with two cores. Name some benchmarks to redo only
 those. Each one's table lies between two comments in the page, and the text around them is kept.
 """
 
