@@ -145,8 +145,8 @@ def team_gains(label: str, *arguments: str, rounds: int = 5) -> None:
             peaks[name] = peak(found[0])
         before = after
     for name, found in gains.items():
-        gain = f"{statistics.median(found):.2f} times as fast"
-        gain += f" ({min(found):.2f} to {max(found):.2f})" * (rounds > 1)
+        spread = f"{min(found):.2f} to {max(found):.2f}"
+        gain = f"{statistics.median(found):.2f} times as fast ({spread})"
         row(f"{label} on {name}", f"{gain}, {peaks[name]} for each rank", "1.75")
 
 

@@ -3,6 +3,7 @@
 It needs root, SLURM and Debian's Open MPI. Each node compiles the kernels into its own cache.
 """
 
+import functools
 import json
 import subprocess
 import sys
@@ -41,22 +42,25 @@ def simulated(job: str, launch: list) -> dict[Path, bytes] | None:
         return None if done.returncode else results(Path(out))
 
 
-def same_bits(nodes: Nodes, launch: tuple, jobs: list[str], expected: dict) -> str:
-    for job in set(jobs) - expected.keys():
-        expected[job] = simulated(job, [])
-        assert expected[job], f"{job} fails on one rank"
-    wrong = [job for job in jobs if simulated(job, nodes.on_head(*launch)) != expected[job]]
+@functools.cache
+def on_one_rank(job: str) -> dict[Path, bytes]:
+    found = simulated(job, [])
+    assert found, f"{job} fails on one rank"
+    return found
+
+
+def same_bits(nodes: Nodes, launch: tuple, jobs: list[str]) -> str:
+    wrong = [job for job in jobs if simulated(job, nodes.on_head(*launch)) != on_one_rank(job)]
     found = f"{len(jobs) - len(wrong)} of {len(jobs)} finish with the bits of one rank"
     return found + f". Not {', '.join(wrong)}." * bool(wrong)
 
 
 def launches(second: float) -> None:
-    expected = {}
     with three_nodes() as nodes:
-        found = same_bits(nodes, SRUN, [SMALL] * STARTS, expected)
+        found = same_bits(nodes, SRUN, [SMALL] * STARTS)
         row("A small job on three nodes, under `srun --mpi=pmi2`", found, f"{STARTS}")
         for name, launch in LAUNCHERS.items():
-            row(f"Four models on 4 ranks, with {name}", same_bits(nodes, launch, [*JOBS], expected))
+            row(f"Four models on 4 ranks, with {name}", same_bits(nodes, launch, [*JOBS]))
 
 
 if __name__ == "__main__":
